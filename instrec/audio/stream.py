@@ -1,0 +1,91 @@
+"""Mixing down and resampling, block by block, so that memory does not grow with length."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from instrec.audio.decoders import decode
+from instrec.errors import AudioError
+
+_MAX_CHANNELS = 64
+_RATES_HZ = range(1_000, 768_001)
+
+
+class AudioStream:
+    """Iterates over a file as mono float32 blocks at `sample_rate`; raises `AudioError`.
+
+    After a pass, `duration` is the decoded length in seconds, and `warning` names any damage.
+    """
+
+    def __init__(self, path: str | Path, sample_rate: int) -> None:
+        self.path = Path(path)
+        self.sample_rate = sample_rate
+        self.duration = 0.0
+        self.warning: str | None = None
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        self.duration = 0.0
+        # Files that were joined end to end can change their rate on the way.
+        for rate, blocks in groupby(decode(self.path, self._warn), key=lambda block: block[1]):
+            _check_rate(rate)
+            resampler = soxr.ResampleStream(rate, self.sample_rate, 1)
+            for channels, _ in blocks:
+                mono = _mix_down(channels)
+                self.duration += len(mono) / rate
+                yield mono if rate == self.sample_rate else resampler.resample_chunk(mono)
+            if rate != self.sample_rate:
+                yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+
+    def _warn(self, message: str) -> None:
+        self.warning = message
+
+
+def read(path: str | Path, sample_rate: int) -> np.ndarray:
+    """A whole file as mono float32 at `sample_rate`."""
+    return np.concatenate(list(AudioStream(path, sample_rate)))
+
+
+def resample(samples: np.ndarray, from_rate: float, to_rate: float) -> np.ndarray:
+    return samples if from_rate == to_rate else soxr.resample(samples, from_rate, to_rate)
+
+
+def from_samples(samples: np.ndarray, sample_rate: int) -> np.ndarray:
+    """Mono float32 from (frames,), (channels, frames) or (frames, channels), float or integer."""
+    _check_rate(sample_rate)
+    samples = np.asarray(samples)
+    if samples.size == 0:
+        raise AudioError("there are no samples")
+    if samples.ndim > 2 or min(np.atleast_2d(samples).shape) > _MAX_CHANNELS:
+        raise AudioError(f"samples must be one recording, but their shape is {samples.shape}")
+    if samples.dtype.kind in "iu":
+        scale = 2.0 ** (8 * min(samples.itemsize, 4) - 1)
+        samples = samples / scale - (samples.dtype.kind == "u")
+    channels = np.atleast_2d(samples).astype(np.float32)
+    return _mix_down(channels if channels.shape[0] <= channels.shape[1] else channels.T)
+
+
+def _check_rate(rate: int) -> None:
+    if not _RATES_HZ.start <= rate < _RATES_HZ.stop:
+        raise AudioError(f"a sample rate of {rate} Hz is outside 1 to 768 kHz")
+
+
+def _mix_down(channels: np.ndarray) -> np.ndarray:
+    """The mean of (channels, frames); a pair in opposite phase is turned first, or it cancels."""
+    if len(channels) == 2:
+        left, right = channels
+        mono, side = left + right, left - right
+        if _energy(mono) < 0.05 * _energy(side):
+            mono = side
+        mono *= 0.5
+    else:
+        mono = channels.mean(axis=0)
+    if not np.isfinite(mono).all():
+        raise AudioError("the audio has NaN or infinite samples")
+    return mono
+
+
+def _energy(samples: np.ndarray) -> float:
+    return float(np.einsum("i,i->", samples, samples))  # Not BLAS, whose threads would wake.
