@@ -1,0 +1,51 @@
+"""The view that a model's settings name, with optional standardisation."""
+
+import torch
+from torch import Tensor, nn
+
+from instrec.features.mel import LogMel
+from instrec.features.modgdgram import Modgdgram
+from instrec.features.settings import FeatureSettings
+from instrec.features.tempogram import Tempogram
+from instrec.features.texture import Texture
+
+_VIEWS: dict[str, type[LogMel | Modgdgram | Tempogram | Texture]] = {
+    "mel": LogMel,
+    "modgd": Modgdgram,
+    "tempo": Tempogram,
+    "texture": Texture,
+}
+# A band that was empty in training has no variance; these two keep it from dominating later.
+_MIN_VARIANCE = 1e-2
+_MAX_DEVIATIONS = 8.0
+_CPU_CHUNK_SAMPLES = 1 << 18
+
+
+class FrontEnd(nn.Module):
+    """(batch, samples) to (batch, rows, frames)."""
+
+    def __init__(self, settings: FeatureSettings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.sample_rate = settings.sample_rate
+        self.view = _VIEWS[settings.kind](settings)
+        self.rows = self.view.rows
+        self.statistics = (
+            nn.BatchNorm1d(self.rows, eps=_MIN_VARIANCE, momentum=None, affine=False)
+            if settings.standardise
+            else None
+        )
+
+    def frames(self, samples: int) -> int:
+        return 1 + samples // self.settings.hop_length
+
+    def forward(self, waveforms: Tensor) -> Tensor:
+        if waveforms.is_cpu and not torch.compiler.is_compiling():
+            # The spectra of a few clips stay in the processor's cache; those of a batch do not.
+            chunks = waveforms.split(max(1, _CPU_CHUNK_SAMPLES // waveforms.shape[1]))
+            pictures = torch.cat([self.view(chunk) for chunk in chunks])
+        else:
+            pictures = self.view(waveforms)
+        if self.statistics is None:
+            return pictures
+        return self.statistics(pictures).clamp(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)

@@ -1,0 +1,49 @@
+"""The log-mel spectrogram."""
+
+import warnings
+
+import torch
+from torch import Tensor, nn
+from torchaudio.functional import melscale_fbanks
+
+from instrec.features.settings import FeatureSettings
+from instrec.features.stft import STFT, magnitude
+
+
+def mel_filters(settings: FeatureSettings) -> Tensor:
+    """librosa's (Slaney) filter bank, as (bins, n_mels)."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A band between two bins is empty, which is harmless.
+        return melscale_fbanks(
+            settings.n_fft // 2 + 1,
+            settings.fmin_hz,
+            settings.top_hz,
+            settings.n_mels,
+            settings.sample_rate,
+            norm="slaney",
+            mel_scale="slaney",
+        )
+
+
+def decibels(power: Tensor) -> Tensor:
+    """`librosa.power_to_db` on each item of (batch, frames, bands): 80 dB below its peak."""
+    level = 10 * power.clamp_min(1e-10).log10()
+    return torch.maximum(level, level.amax(dim=(1, 2), keepdim=True) - 80)
+
+
+class LogMel(nn.Module):
+    """(batch, samples) to ln(mel spectrogram + floor), as (batch, n_mels, frames)."""
+
+    filters: Tensor
+
+    def __init__(self, settings: FeatureSettings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.rows = settings.n_mels
+        self.stft = STFT(settings)
+        self.register_buffer("filters", mel_filters(settings), persistent=False)
+
+    def forward(self, waveforms: Tensor) -> Tensor:
+        with torch.autocast(waveforms.device.type, enabled=False):
+            mel = magnitude(self.stft(waveforms), self.settings.power) @ self.filters
+            return (mel + self.settings.floor).log().transpose(1, 2)

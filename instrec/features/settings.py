@@ -1,0 +1,76 @@
+"""The settings of a front end. They travel with the weights in the model file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from instrec.errors import InstrecError, check_range
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    """How a waveform becomes a picture.
+
+    Args:
+        kind: Log-mel spectrogram, modgdgram, tempogram, or the texture features.
+        sample_rate: Audio is resampled to this rate, in Hz.
+        n_fft: FFT size, in samples.
+        win_length: Length of the Hann window, in samples; by default `n_fft`.
+        hop_length: Step between frames, in samples.
+        n_mels: Number of mel bands.
+        fmin_hz: Lower edge of the lowest band.
+        fmax_hz: Upper edge of the highest band; by default half the sample rate.
+        power: Mel only: 1 for magnitude, 2 for power.
+        floor: Added before the logarithm, so that silence is finite.
+        alpha: Modgdgram only: exponent of the group delay.
+        gamma: Modgdgram only: exponent of the smoothed spectrum.
+        lifter: Modgdgram only: cepstral coefficients kept by the smoothing.
+        lags: Tempogram only: length of the autocorrelation window, in frames.
+        standardise: Give each row zero mean and unit variance over the training set.
+        trainable: Learn the Fourier kernels.
+    """
+
+    kind: Literal["mel", "modgd", "tempo", "texture"] = "mel"
+    sample_rate: int = 22050
+    n_fft: int = 1024
+    win_length: int | None = None
+    hop_length: int = 512
+    n_mels: int = 128
+    fmin_hz: float = 0.0
+    fmax_hz: float | None = None
+    power: float = 1.0
+    floor: float = 1e-3
+    alpha: float = 0.9
+    gamma: float = 0.5
+    lifter: int = 30
+    lags: int = 384
+    standardise: bool = False
+    trainable: bool = False
+
+    def __post_init__(self) -> None:
+        check_range("features.sample_rate", self.sample_rate, 4_000, 96_000)
+        check_range("features.n_fft", self.n_fft, 64, 8192)
+        if self.n_fft % 2:
+            raise InstrecError("features.n_fft must be even; win_length may be odd.")
+        check_range("features.win_length", self.win_length or self.n_fft, 16, self.n_fft)
+        check_range("features.hop_length", self.hop_length, max(16, self.n_fft // 64), self.n_fft)
+        check_range("features.n_mels", self.n_mels, 16, 512)
+        check_range("features.fmax_hz", self.top_hz, 1, self.sample_rate / 2)
+        check_range("features.fmin_hz", self.fmin_hz, 0, self.top_hz - 1)
+        check_range("features.power", self.power, 0.5, 2)
+        check_range("features.floor", self.floor, 1e-12, 1e3)
+        check_range("features.alpha", self.alpha, 0.01, 1)
+        check_range("features.gamma", self.gamma, 0.01, 1)
+        check_range("features.lifter", self.lifter, 1, self.n_fft // 2)
+        check_range("features.lags", self.lags, 16, 2048)
+
+    @property
+    def top_hz(self) -> float:
+        return self.sample_rate / 2 if self.fmax_hz is None else self.fmax_hz
+
+
+# The three views of Reghunath and Rajan 2022; the first two have frames of 50 ms every 10 ms.
+VIEWS = {
+    "mel spectrogram": FeatureSettings("mel", 44100, 2304, 2205, 441, standardise=True),
+    "modgdgram": FeatureSettings("modgd", 44100, 2304, 2205, 441, standardise=True),
+    "tempogram": FeatureSettings("tempo", 22050, 2048, 2048, 512, standardise=True),
+}

@@ -1,0 +1,1 @@
+"""Plain torch networks. A classifier maps pictures (batch, rows, frames) to logits."""

@@ -1,0 +1,78 @@
+"""Any image model of timm, on a one-channel picture."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import timm
+from torch import Tensor, nn
+
+from instrec.errors import InstrecError, check_range, suggest
+from instrec.networks.base import Network, Rescale, Shape
+
+
+@dataclass(frozen=True)
+class BackboneOptions:
+    """A timm backbone.
+
+    Args:
+        name: A name from `timm.list_models()`.
+        picture_rows: Height that the picture is scaled to.
+        picture_frames: Width that one window is scaled to.
+        dropout: Rate before the last layer.
+    """
+
+    name: str = "resnet10t"
+    picture_rows: int = 128
+    picture_frames: int = 128
+    dropout: float = 0.2
+
+    def __post_init__(self) -> None:
+        check_range("network.dropout", self.dropout, 0, 0.99)
+        # Names such as "hf-hub:..." would make loading a model file fetch and trust a config.
+        if ":" in self.name or not timm.is_model(self.name):
+            hint = suggest(self.name, timm.list_models())
+            hint = hint if hint.startswith("Did") else "See timm.list_models()."
+            raise InstrecError(f"timm has no model named {self.name!r}. {hint}")
+
+
+class Backbone(Network):
+    def __init__(self, options: BackboneOptions, shape: Shape) -> None:
+        super().__init__()
+        self.options, self.outputs = options, shape.outputs
+        self.rescale = Rescale(shape, options.picture_rows, options.picture_frames)
+        self.blocks = nn.Sequential(self._create(pretrained=False))
+        if hasattr(self.blocks[0], "patch_embed"):
+            self.channel_axis = -1
+
+    def stages(self) -> list[nn.Module]:
+        model = self.blocks[0]
+        listed = getattr(model, "feature_info", [])
+        modules = dict(model.named_modules())
+        return [modules[each["module"]] for each in listed if each["module"] in modules]
+
+    def load_pretrained(self) -> None:
+        """Take timm's published weights for all but the last layer."""
+        try:
+            pretrained = self._create(pretrained=True)
+        except (OSError, RuntimeError) as error:
+            raise InstrecError(
+                f"Could not get pretrained weights for {self.options.name} "
+                f"({str(error).splitlines()[0][:120]}).\n"
+                "Connect to the network once, or pass --model.pretrained false."
+            ) from error
+        self.blocks[0].load_state_dict(pretrained.state_dict())
+
+    def forward(self, pictures: Tensor) -> Tensor:
+        return self.blocks(self.rescale(pictures))
+
+    def _create(self, pretrained: bool) -> nn.Module:
+        arguments: dict[str, Any] = {
+            "pretrained": pretrained,
+            "in_chans": 1,
+            "num_classes": self.outputs,
+            "drop_rate": self.options.dropout,
+        }
+        config = timm.get_pretrained_cfg(self.options.name)
+        if config is not None and config.fixed_input_size:
+            arguments["img_size"] = (self.rescale.rows, self.rescale.frames)
+        return timm.create_model(self.options.name, **arguments)

@@ -1,0 +1,75 @@
+"""What every classifier network has in common."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from torch import Tensor, nn
+
+from instrec.errors import InstrecError, check_range
+
+Activation = Literal["tanh", "relu", "prelu", "leaky_relu"]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The picture of one training window, and the number of logits wanted."""
+
+    rows: int
+    frames: int
+    outputs: int
+
+
+class Network(nn.Module):
+    """(batch, rows, frames) to logits (batch, outputs). Built as `Network(options, shape)`.
+
+    The report shows the activations of the `stages`, by default the `blocks`; `channel_axis` is
+    the axis of their output that holds the units.
+    """
+
+    blocks: nn.Sequential
+    channel_axis = 1
+
+    def stages(self) -> list[nn.Module]:
+        return list(self.blocks)
+
+
+class Rescale(nn.Module):
+    """Averages a training window's picture down to `rows` x `frames`, as (batch, 1, rows, *).
+
+    A longer clip keeps that time scale and comes out wider, so its notes look as they did in
+    training. Both sides are rounded to a multiple of `multiple`.
+    """
+
+    def __init__(self, shape: Shape, rows: int, frames: int, multiple: int = 1) -> None:
+        super().__init__()
+        check_range("network.picture_rows", rows, multiple, 1024)
+        check_range("network.picture_frames", frames, multiple, 1024)
+        self.multiple = multiple
+        self.rows = rows // multiple * multiple
+        self.frames = frames // multiple * multiple
+        self.stretch = self.frames / shape.frames
+
+    def forward(self, pictures: Tensor) -> Tensor:
+        steps = max(1, round(pictures.shape[-1] * self.stretch / self.multiple))
+        size = self.rows, steps * self.multiple
+        return nn.functional.adaptive_avg_pool2d(pictures[:, None], size)
+
+
+def activation(name: Activation, slope: float, channels: int) -> nn.Module:
+    if name == "prelu":
+        return nn.PReLU(channels)
+    return {"tanh": nn.Tanh(), "relu": nn.ReLU(), "leaky_relu": nn.LeakyReLU(slope)}[name]
+
+
+def glorot(network: nn.Module) -> None:
+    """Uniform Glorot weights and zero biases."""
+    for layer in network.modules():
+        if isinstance(layer, nn.Conv2d | nn.Linear):
+            nn.init.xavier_uniform_(layer.weight)
+            if layer.bias is not None:
+                nn.init.zeros_(layer.bias)
+
+
+def check_heads(width: int, heads: int) -> None:
+    if heads < 1 or width < 1 or width % heads:
+        raise InstrecError(f"network.heads ({heads}) must divide the width ({width}).")

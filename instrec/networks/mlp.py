@@ -1,0 +1,60 @@
+"""The head of Carvalho et al. 2024 on frozen embeddings."""
+
+from dataclasses import dataclass
+
+from torch import Tensor, nn
+
+from instrec.errors import check_range
+from instrec.networks.base import Network, Shape
+
+
+@dataclass(frozen=True)
+class MLPOptions:
+    """The MLP on embeddings.
+
+    Args:
+        hidden: Units of the hidden layer.
+        dropout: Rate after the hidden layer.
+    """
+
+    hidden: int = 256
+    dropout: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_range("network.hidden", self.hidden, 1, 65536)
+        check_range("network.dropout", self.dropout, 0, 0.99)
+
+
+class MLP(Network):
+    """(batch, dim, fragments) to the mean of the fragments' logits."""
+
+    channel_axis = -1
+
+    def __init__(self, options: MLPOptions, shape: Shape) -> None:
+        super().__init__()
+        self.blocks = nn.Sequential(
+            nn.Sequential(nn.Linear(shape.rows, shape.rows), nn.ReLU()),
+            nn.Sequential(nn.Linear(shape.rows, options.hidden), nn.ReLU()),
+        )
+        self.head = nn.Sequential(
+            nn.Dropout(options.dropout), nn.Linear(options.hidden, shape.outputs)
+        )
+
+    def forward(self, embeddings: Tensor) -> Tensor:
+        return self.head(self.blocks(embeddings.transpose(1, 2))).mean(dim=1)
+
+
+@dataclass(frozen=True)
+class MeanOptions:
+    """The mean has no options."""
+
+
+class Mean(Network):
+    """For an encoder that gives logits itself: their mean over the fragments."""
+
+    def __init__(self, options: MeanOptions, shape: Shape) -> None:
+        super().__init__()
+        self.blocks = nn.Sequential()
+
+    def forward(self, logits: Tensor) -> Tensor:
+        return logits.mean(dim=2)

@@ -1,0 +1,29 @@
+"""The patch and position embedding of both transformers."""
+
+import torch
+from timm.layers import build_sincos2d_pos_embed
+from torch import Tensor, nn
+
+
+class PatchEmbedding(nn.Module):
+    """(batch, 1, rows, frames) to tokens (batch, rows / patch, frames / patch, width).
+
+    Positions are learned for one training window, and repeat along a longer clip. They start as
+    sinusoids of frequency alone: where a patch is in frequency matters, where it is in time
+    hardly does.
+    """
+
+    def __init__(self, rows: int, frames: int, patch: int, width: int) -> None:
+        super().__init__()
+        self.projection = nn.Conv2d(1, width, patch, stride=patch)
+        grid = [rows // patch, frames // patch]
+        waves = build_sincos2d_pos_embed([grid[0], 1], dim=2 * width + 4, temperature=100.0)
+        by_row = waves[:, waves.std(dim=0, correction=0).argsort(descending=True)[:width]]
+        self.positions = nn.Parameter(by_row[:, None].repeat(1, grid[1], 1))
+
+    def forward(self, pictures: Tensor) -> Tensor:
+        tokens = self.projection(pictures.contiguous(memory_format=torch.channels_last))
+        tokens = tokens.permute(0, 2, 3, 1)
+        columns = tokens.shape[2]
+        repeats = -(-columns // self.positions.shape[1])
+        return tokens + self.positions.repeat(1, repeats, 1)[:, :columns]
