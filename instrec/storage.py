@@ -3,11 +3,13 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
+
+from instrec.errors import InstrecError
 
 
 def cache_dir() -> Path:
@@ -41,6 +43,19 @@ def atomic_path(path: str | Path, *, durable: bool = True) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def check_output(path: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or is one of the inputs."""
+    if path.is_dir():
+        raise InstrecError(f"{path} is a folder; name a file to write.")
+    if path.exists() and any(Path(each).exists() and path.samefile(each) for each in inputs):
+        raise InstrecError(f"{path} is an input too, and would be overwritten.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not (path.exists() and not path.is_file()) and not (
+        folder.is_dir() and os.access(folder, os.W_OK)
+    ):
+        raise InstrecError(f"Cannot write {path}: {folder} is not a writable folder.")
 
 
 def write_text(path: str | Path, text: str) -> None:

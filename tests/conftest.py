@@ -1,10 +1,15 @@
+import json
 import os
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 from hypothesis import settings
+
+from instrec.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -39,3 +44,119 @@ def write_tone():
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def clips(tmp_path_factory):
+    """A folder per class of eight short notes; the classes differ in their harmonics."""
+    folder = tmp_path_factory.mktemp("clips")
+    time = np.arange(9600) / 16000
+    for name, harmonics in {"cello": range(1, 13), "clarinet": (1, 3, 5), "flute": (4,)}.items():
+        (folder / name).mkdir()
+        for index in range(8):
+            hz = 220 * 2 ** (index / 24)
+            note = sum(np.sin(2 * np.pi * hz * harmonic * time) for harmonic in harmonics)
+            soundfile.write(folder / name / f"{index}.wav", note / 16, 16000)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def train(tmp_path_factory, clips):
+    """Runs a training command in this process, by default on `clips`, and returns its folder."""
+
+    def run(*args, command="fit", data=None, epochs=1, logger=False):
+        root = tmp_path_factory.mktemp("runs")
+        data = ["--data", "folder.yaml", "--data.root", clips] if data is None else data
+        trainer = [f"--trainer.default_root_dir={root}", f"--trainer.logger={str(logger).lower()}"]
+        assert (
+            main([command, *map(str, [*data, *trainer, f"--trainer.max_epochs={epochs}", *args])])
+            == 0
+        )
+        return next(root.iterdir(), None)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def trained(train):
+    """The folder of a run whose small sliding-window model has learned `clips`."""
+    return train(
+        *("--config", "timbre_cnn.yaml", "--model.network.channels", "[8, 16]"),
+        *("--model.window.mode", "slide", "--data.batch_size", 4),
+        *("--model.optimizer.monitor", "loss"),
+        epochs=10,
+        logger=True,
+    )
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and returns its status, stdout and stderr."""
+
+    def run(*args):
+        capsys.readouterr()
+        return main(list(map(str, args))), *capsys.readouterr()
+
+    return run
+
+
+class _Files(BaseHTTPRequestHandler):
+    def do_GET(self):
+        if self.path not in self.server.files:
+            self.send_error(404)
+            return
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+        self.server.starts.append(start)
+        data = self.server.files[self.path][start:]
+        self.send_response(206 if start else 200)
+        self.send_header("Content-Length", str(len(data)))
+        self.end_headers()
+        self.wfile.write(data[: self.server.cut_at])
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Serves `files` on loopback, with ranges; `cut_at` breaks each transfer off."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), _Files) as running:
+        running.files, running.starts, running.cut_at = {}, [], None
+        running.url = f"http://127.0.0.1:{running.server_port}"
+        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+        yield running
+        running.shutdown()
+
+
+@pytest.fixture(scope="session")
+def openmic(tmp_path_factory, clips):
+    """`clips` in OpenMIC's layout: two by each artist, with one of three labels unknown."""
+    home, names = (
+        tmp_path_factory.mktemp("openmic") / "openmic-2018",
+        ["cello", "clarinet", "flute"],
+    )
+    texts = {
+        "class-map.json": json.dumps({name: index for index, name in enumerate(names)}),
+        "openmic-2018-metadata.csv": "artist_id,sample_key\n",
+        "openmic-2018-aggregated-labels.csv": "sample_key,instrument,relevance\n",
+        "partitions/split01_train.csv": "",
+        "partitions/split01_test.csv": "",
+    }
+    (home / "audio/000").mkdir(parents=True)
+    for index in range(24):
+        key, name = f"{index:06}_0", names[index % 3]
+        soundfile.write(
+            home / f"audio/000/{key}.ogg", *soundfile.read(clips / name / f"{index // 3}.wav")
+        )
+        features = (np.arange(128) % 3 == index % 3) * 200 + index
+        texts[f"vggish/000/{key}.json"] = json.dumps({"features": [features.tolist()] * 10})
+        texts["openmic-2018-metadata.csv"] += f"{index // 2},{key}\n"
+        texts["openmic-2018-aggregated-labels.csv"] += (
+            f"{key},{name},0.8\n{key},{names[index % 3 - 1]},0.2\n"
+        )
+        texts[f"partitions/split01_{'train' if index < 18 else 'test'}.csv"] += f"{key}\n"
+    for name, text in texts.items():
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        (home / name).write_text(text)
+    return home

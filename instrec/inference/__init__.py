@@ -1,0 +1,1 @@
+"""From audio to names: windows, scores, aggregation, thresholds, and the model file."""

@@ -1,0 +1,50 @@
+"""From the scores of a recording's windows to one score per class."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+
+Aggregation = Literal["average", "s1", "s2", "max", "harmonic", "top3_average", "third_highest"]
+
+# The five that Carvalho et al. 2024 compare.
+SONG_METHODS: tuple[Aggregation, ...] = (
+    "average",
+    "max",
+    "harmonic",
+    "top3_average",
+    "third_highest",
+)
+
+
+def relative(scores: np.ndarray) -> np.ndarray:
+    """Scores divided by the strongest class's, along the last axis."""
+    return scores / np.maximum(scores.max(axis=-1, keepdims=True), 1e-30)
+
+
+def _top3(scores: np.ndarray) -> np.ndarray:
+    """The three highest of each class, lowest first; all of them if there are fewer."""
+    return np.sort(scores, axis=0)[-3:]
+
+
+_METHODS: dict[Aggregation, Callable[[np.ndarray], np.ndarray]] = {
+    "average": lambda scores: scores.mean(axis=0),
+    # Han et al. 2017 call the average S1, and the sum over its maximum S2.
+    "s1": lambda scores: scores.mean(axis=0),
+    "s2": lambda scores: relative(scores.sum(axis=0)),
+    "max": lambda scores: scores.max(axis=0),
+    "harmonic": lambda scores: 1 / (1 / np.maximum(scores, 1e-30)).mean(axis=0),
+    "top3_average": lambda scores: _top3(scores).mean(axis=0),
+    "third_highest": lambda scores: _top3(scores)[0],
+}
+
+
+def aggregate(scores: np.ndarray, methods: Aggregation | Sequence[Aggregation]) -> np.ndarray:
+    """(windows, classes) to (classes,), by one method or one per class. No windows give zeros."""
+    if len(scores) == 0:
+        return np.zeros(scores.shape[1])
+    scores = scores.astype(np.float64)
+    if isinstance(methods, str):
+        return _METHODS[methods](scores)
+    results = {method: _METHODS[method](scores) for method in set(methods)}
+    return np.array([results[method][column] for column, method in enumerate(methods)])

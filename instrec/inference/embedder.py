@@ -1,0 +1,44 @@
+"""A frozen encoder as a model's front end."""
+
+import torch
+from torch import Tensor, nn
+
+from instrec.encoders import EncoderSettings, encoder_sample_rate, load_encoder
+
+
+class Embedder(nn.Module):
+    """(batch, samples) to (batch, dim, fragments): an embedding per span of temporal support.
+
+    What is left over after the last whole fragment is dropped. The encoder is loaded on first use
+    and is no submodule, so its weights stay out of checkpoints and model files. With `audioset`,
+    the embedding is the logits of the encoder's own AudioSet head.
+    """
+
+    def __init__(self, settings: EncoderSettings, audioset: bool = False) -> None:
+        super().__init__()
+        self.settings, self.audioset = settings, audioset
+        self.sample_rate = encoder_sample_rate(settings.name)
+        self.support = round(settings.support_seconds * self.sample_rate)
+        self._loaded: list[nn.Module] = []
+
+    def frames(self, samples: int) -> int:
+        return max(1, samples // self.support)
+
+    def encoder(self) -> nn.Module:
+        if not self._loaded:
+            # Building a network draws random numbers; a cached run must draw the same later ones.
+            with torch.inference_mode(False), torch.random.fork_rng(devices=[]):
+                if self.audioset:
+                    from instrec.encoders.audioset import AudioSetTagger
+
+                    self._loaded.append(AudioSetTagger(self.settings))
+                else:
+                    self._loaded.append(load_encoder(self.settings))
+        return self._loaded[0]
+
+    @torch.no_grad()
+    def forward(self, waveforms: Tensor) -> Tensor:
+        count = self.frames(waveforms.shape[1])
+        fragments = waveforms[:, : count * self.support].reshape(len(waveforms) * count, -1)
+        embeddings = self.encoder().to(waveforms.device)(fragments)
+        return embeddings.unflatten(0, (-1, count)).transpose(1, 2)

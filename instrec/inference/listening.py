@@ -1,0 +1,157 @@
+"""Running one network over many recordings, with batches that span files."""
+
+import queue
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from instrec.errors import AudioError
+from instrec.inference.scorer import Scorer
+from instrec.inference.track import CELL_SECONDS, Track
+from instrec.inference.windows import Window, Windowing, audible, cut, peak
+
+T = TypeVar("T")
+
+_BATCH_SECONDS = {"cpu": 48}
+_GPU_BATCH_SECONDS = 384
+_MAX_WAITING = 64
+
+
+@dataclass
+class _Recording:
+    spans: list[tuple[int, int]] = field(default_factory=list)
+    peaks: list[float] = field(default_factory=list)
+    cell_peaks: list[float] = field(default_factory=list)
+    # Bytes, as thousands of small tensors would pin the memory that large ones leave between them.
+    logits: bytearray = field(default_factory=bytearray)
+    samples: int = 0
+    error: AudioError | None = None
+
+
+_Batch = tuple[Tensor | None, list[_Recording], list[_Recording]]
+
+
+def listen(
+    scorer: Scorer,
+    recordings: Iterable[Iterable[np.ndarray]],
+    windowing: Windowing | None = None,
+    *,
+    background: bool = False,
+) -> Generator[Track | AudioError, None, None]:
+    """One result per recording, in order. A recording is mono blocks at the scorer's rate.
+
+    With `background`, a thread reads ahead while the network runs.
+    """
+    batches = _batches(scorer, recordings, windowing or scorer.spec.window)
+    for waveforms, owners, finished in _read_ahead(batches) if background else batches:
+        if waveforms is not None:
+            with torch.inference_mode():
+                logits = scorer(waveforms.to(scorer.device)).float().cpu().numpy()
+            for owner, row in zip(owners, logits, strict=True):
+                owner.logits += row.tobytes()
+        for recording in finished:
+            yield recording.error or _track(scorer, recording)
+
+
+def _batches(
+    scorer: Scorer, recordings: Iterable[Iterable[np.ndarray]], windowing: Windowing
+) -> Iterator[_Batch]:
+    """Equally long windows, who owns each, and the recordings that this batch completes."""
+    limit = _BATCH_SECONDS.get(scorer.device.type, _GPU_BATCH_SECONDS) * scorer.sample_rate
+    windows: list[np.ndarray] = []
+    owners: list[_Recording] = []
+    finished: list[_Recording] = []
+
+    def flush() -> _Batch:
+        batch = torch.from_numpy(np.stack(windows)) if windows else None, owners[:], finished[:]
+        for pending in (windows, owners, finished):
+            pending.clear()
+        return batch
+
+    for blocks in recordings:
+        recording = _Recording()
+        for window in _windows(recording, blocks, windowing, scorer.sample_rate):
+            size = len(window.samples)
+            if windows and (size != len(windows[0]) or len(windows) * size >= limit):
+                yield flush()
+            windows.append(window.samples)
+            owners.append(recording)
+        finished.append(recording)
+        if not windows or len(finished) >= _MAX_WAITING:
+            yield flush()
+    yield flush()
+
+
+def _windows(
+    recording: _Recording, blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int
+) -> Iterator[Window]:
+    try:
+        for window in cut(_metered(recording, blocks, sample_rate), windowing, sample_rate):
+            recording.spans.append((window.start, window.end))
+            recording.peaks.append(peak(window.samples))
+            yield window
+    except AudioError as error:
+        recording.error = error
+
+
+def _metered(
+    recording: _Recording, blocks: Iterable[np.ndarray], sample_rate: int
+) -> Iterator[np.ndarray]:
+    """Pass the blocks on, noting their length and the peak of each timeline cell."""
+    cell, peaks = CELL_SECONDS * sample_rate, recording.cell_peaks
+    for block in blocks:
+        start = recording.samples
+        recording.samples += len(block)
+        for index in range(int(start / cell), int(np.ceil(recording.samples / cell))):
+            low, high = int(index * cell) - start, int((index + 1) * cell) - start
+            level = peak(block[max(0, low) : max(0, high)])
+            peaks[index:] = [max([level, *peaks[index:]])]
+        yield block
+
+
+def _track(scorer: Scorer, recording: _Recording) -> Track:
+    heard = audible(np.array(recording.peaks))
+    logits = np.frombuffer(recording.logits, np.float32).reshape(-1, scorer.outputs)
+    spans = np.array(recording.spans)
+    spans[-1, 1] = recording.samples
+    return scorer.track(
+        torch.from_numpy(logits[heard]),
+        spans[heard] / scorer.sample_rate,
+        recording.samples / scorer.sample_rate,
+        audible(np.array(recording.cell_peaks)),
+    )
+
+
+def _read_ahead(items: Iterator[T]) -> Iterator[T]:
+    ready: queue.Queue[Any] = queue.Queue(maxsize=2)
+    stop = threading.Event()
+
+    def produce() -> None:
+        try:
+            for item in items:
+                ready.put(item)
+                if stop.is_set():
+                    return
+            ready.put(stop)
+        except BaseException as error:  # Raised again in the consumer's thread.
+            ready.put(error)
+
+    thread = threading.Thread(target=produce, daemon=True)
+    thread.start()
+    try:
+        while (item := ready.get()) is not stop:
+            if isinstance(item, BaseException):
+                raise item
+            yield item
+    finally:
+        stop.set()
+        while thread.is_alive():
+            with suppress(queue.Empty):
+                ready.get_nowait()
+            thread.join(0.01)

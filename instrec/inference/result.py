@@ -1,0 +1,63 @@
+"""The answer for one recording."""
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from instrec.inference.thresholds import decide
+from instrec.inference.timeline import Span
+
+if TYPE_CHECKING:
+    from instrec.inference.spec import EnsembleSpec, ScorerSpec, SongCalibration
+
+
+@dataclass(frozen=True)
+class Result:
+    """What plays in a recording, or the `error` that kept it from being read.
+
+    Attributes:
+        path: The file, or None for samples.
+        duration: In seconds.
+        instruments: Those that were found, strongest first; may be empty.
+        scores: Every class, strongest first, between 0 and 1.
+        timeline: When each instrument plays, if that was asked for.
+        warning: Set when only a part of the file could be read.
+    """
+
+    path: str | None
+    duration: float = 0.0
+    instruments: list[str] = field(default_factory=list)
+    scores: dict[str, float] = field(default_factory=dict)
+    timeline: list[Span] | None = None
+    warning: str | None = None
+    error: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that `instrec tag --format json` prints."""
+        if self.error is not None:
+            return {"path": self.path, "error": self.error}
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> "Result":
+        timeline = record.get("timeline")
+        spans = None if timeline is None else [Span(**span) for span in timeline]
+        return cls(**{"path": None} | record | {"timeline": spans})
+
+
+def summarise(
+    path: str | None,
+    duration: float,
+    scores: np.ndarray,
+    rule: "ScorerSpec | EnsembleSpec | SongCalibration",
+) -> Result:
+    """The result for (classes,) clip scores under a model's thresholds."""
+    present = decide(scores, rule.thresholds, rule.top)
+    order = np.argsort(-scores, kind="stable")
+    return Result(
+        path,
+        round(duration, 3),
+        [rule.class_names[index] for index in order if present[index]],
+        {rule.class_names[index]: round(float(scores[index]), 4) for index in order},
+    )

@@ -1,0 +1,81 @@
+"""What a model file says about its model. These dataclasses are the JSON metadata's schema."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from instrec.encoders import EncoderSettings
+from instrec.errors import InstrecError, check_range
+from instrec.features.settings import FeatureSettings
+from instrec.inference.aggregation import Aggregation
+from instrec.inference.windows import Windowing
+
+Output = Literal["softmax", "sigmoid", "yes_no"]
+
+
+def _check_per_class(class_names: tuple[str, ...], **columns: tuple[Any, ...]) -> None:
+    check_range("the number of classes", len(class_names), 1, 10_000)
+    if len(set(class_names)) != len(class_names):
+        raise InstrecError("A class name occurs twice.")
+    for name, values in columns.items():
+        if len(values) != len(class_names):
+            raise InstrecError(f"There are {len(class_names)} classes, but {len(values)} {name}.")
+    for threshold in columns["thresholds"]:
+        check_range("a threshold", threshold, 0, 1)
+
+
+@dataclass(frozen=True)
+class ScorerSpec:
+    """One network with its front end, which is either `features` or a frozen `encoder`."""
+
+    architecture: str
+    network: dict[str, Any]
+    class_names: tuple[str, ...]
+    output: Output
+    window: Windowing
+    aggregation: tuple[Aggregation, ...]
+    thresholds: tuple[float, ...]
+    top: int | None = None
+    features: FeatureSettings | None = None
+    encoder: EncoderSettings | None = None
+    embedding_size: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_per_class(self.class_names, aggregation=self.aggregation, thresholds=self.thresholds)
+        if (self.features is None) == (self.encoder is None):
+            raise InstrecError("A model needs either features or an encoder.")
+
+
+@dataclass(frozen=True)
+class EnsembleSpec:
+    """A weighted mean of the members' clip scores."""
+
+    members: tuple["ScorerSpec | EnsembleSpec", ...]
+    class_names: tuple[str, ...]
+    weights: tuple[float, ...]
+    thresholds: tuple[float, ...]
+    top: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_per_class(self.class_names, thresholds=self.thresholds)
+        check_range("the number of members", len(self.members), 1, 64)
+        if len(self.weights) != len(self.members) or min(self.weights) < 0 or not any(self.weights):
+            raise InstrecError("An ensemble needs one weight per member, none of them negative.")
+
+
+@dataclass(frozen=True)
+class SongCalibration:
+    """Per family of instruments, the aggregation and threshold that were fitted on whole songs."""
+
+    class_names: tuple[str, ...]
+    members: tuple[tuple[str, ...], ...]
+    aggregation: tuple[Aggregation, ...]
+    thresholds: tuple[float, ...]
+    top: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_per_class(
+            self.class_names,
+            members=self.members,
+            aggregation=self.aggregation,
+            thresholds=self.thresholds,
+        )

@@ -1,0 +1,131 @@
+"""Cutting a stream of audio into the windows that a network scores."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from instrec.errors import check_range
+
+# Below two steps of 16-bit audio a window is silence; so is one 60 dB below the loudest.
+_SILENT_PEAK = 2**-14
+_SILENT_RATIO = 1e-3
+_MIN_TAIL = 0.1
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """How audio is cut up for the network.
+
+    Args:
+        seconds: Length of a training crop, and of a sliding window.
+        overlap: Share of a sliding window that the next one covers again.
+        mode: `slide` scores sliding windows. `whole` scores a clip in one piece, and slides only
+            over longer audio. `onset` scores the one window that starts at the note's onset.
+        clip_seconds: The longest audio that `whole` and `onset` treat as one clip.
+        onset_threshold: The onset is the first sample above this share of the clip's peak.
+        pad: Fill a clip that is shorter than the window with silence, or by repeating it.
+    """
+
+    seconds: float = 3.0
+    overlap: float = 0.5
+    mode: Literal["slide", "whole", "onset"] = "slide"
+    clip_seconds: float = 30.0
+    onset_threshold: float = 0.1
+    pad: Literal["zeros", "repeat"] = "zeros"
+
+    def __post_init__(self) -> None:
+        check_range("window.seconds", self.seconds, 0.1, 60)
+        check_range("window.overlap", self.overlap, 0, 0.95)
+        check_range("window.clip_seconds", self.clip_seconds, 0.1, 120)
+        check_range("window.onset_threshold", self.onset_threshold, 0, 1)
+
+    def samples(self, sample_rate: int) -> int:
+        return round(self.seconds * sample_rate)
+
+    def for_timeline(self) -> "Windowing":
+        return replace(self, mode="slide", overlap=max(self.overlap, 0.5))
+
+    def fill(self, samples: np.ndarray, size: int) -> np.ndarray:
+        """`samples`, lengthened to at least `size`."""
+        if len(samples) >= size:
+            return samples
+        if self.pad == "repeat":
+            return np.resize(samples, size)
+        filled = np.zeros(size, np.float32)
+        filled[: len(samples)] = samples
+        return filled
+
+    def onset(self, samples: np.ndarray) -> int:
+        level = np.abs(samples)
+        return int(np.argmax(level >= self.onset_threshold * level.max())) if len(level) else 0
+
+
+class Window(NamedTuple):
+    """Samples for the network, and the stretch of the audio they stand for, in samples."""
+
+    samples: np.ndarray
+    start: int
+    end: int
+
+
+def cut(blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int) -> Iterator[Window]:
+    """At least one window. The result does not depend on how the audio is split into blocks."""
+    size = windowing.samples(sample_rate)
+    clip_size = max(size, round(windowing.clip_seconds * sample_rate))
+    if windowing.mode == "onset":
+        for clip in _slide(blocks, clip_size, clip_size):
+            onset = windowing.onset(clip.samples)
+            note = windowing.fill(clip.samples[onset : onset + size], size)
+            yield Window(note, clip.start, clip.end)
+        return
+    if windowing.mode == "whole":
+        blocks = iter(blocks)
+        head = _take(blocks, clip_size + 1)
+        if len(head) <= clip_size:
+            yield Window(windowing.fill(head, size), 0, len(head))
+            return
+        blocks = chain([head], blocks)
+    for window in _slide(blocks, size, max(1, round(size * (1 - windowing.overlap)))):
+        yield window._replace(samples=windowing.fill(window.samples, size))
+
+
+def audible(peaks: np.ndarray) -> np.ndarray:
+    """Which windows of one recording hold sound, from their peak amplitudes."""
+    return peaks >= max(_SILENT_PEAK, _SILENT_RATIO * peaks.max(initial=0))
+
+
+def peak(samples: np.ndarray) -> float:
+    return float(max(samples.max(initial=0), -samples.min(initial=0)))
+
+
+def _take(blocks: Iterator[np.ndarray], count: int) -> np.ndarray:
+    """Whole blocks, joined, until there are `count` samples or no more."""
+    taken: list[np.ndarray] = []
+    while count > 0 and (block := next(blocks, None)) is not None:
+        taken.append(block)
+        count -= len(block)
+    return taken[0] if len(taken) == 1 else np.concatenate([np.zeros(0, np.float32), *taken])
+
+
+def _slide(blocks: Iterable[np.ndarray], size: int, hop: int) -> Iterator[Window]:
+    """Windows every `hop`, and one more that ends where the audio does if enough is left over."""
+    blocks = iter(blocks)
+    buffer, offset, start = np.zeros(0, np.float32), 0, 0
+    while True:
+        missing = start + size - offset - len(buffer)
+        if missing > 0:
+            # The previous window is kept, since the last one reaches back into it.
+            keep = max(0, start - hop)
+            more = _take(blocks, missing)
+            buffer = np.concatenate([buffer[keep - offset :], more]) if len(buffer) else more
+            offset = keep
+            if len(more) < missing:
+                break
+        yield Window(buffer[start - offset : start - offset + size], start, start + size)
+        start += hop
+    total = offset + len(buffer)
+    if start == 0 or total - (start - hop + size) > _MIN_TAIL * hop:
+        yield Window(buffer[-size:], max(0, total - size), total)

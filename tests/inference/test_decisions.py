@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.stats import hmean
+from sklearn.metrics import f1_score
+
+from instrec.inference.aggregation import aggregate
+from instrec.inference.songs import family_members, family_scores
+from instrec.inference.thresholds import best_methods, decide, fit_thresholds
+from instrec.inference.timeline import Span, spans
+
+SCORES = np.array([[0.1, 0.4], [0.9, 0.4], [0.5, 0.2], [0.1, 0.2]])
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("average", [0.4, 0.3]),
+        ("s1", [0.4, 0.3]),
+        ("s2", [1, 0.75]),
+        ("max", [0.9, 0.4]),
+        ("harmonic", hmean(SCORES)),
+        ("top3_average", [0.5, 1 / 3]),
+        ("third_highest", [0.1, 0.2]),
+        (["max", "average"], [0.9, 0.3]),
+    ],
+)
+def test_aggregations(method, expected):
+    assert aggregate(SCORES, method) == pytest.approx(expected)
+
+
+@given(arrays(float, st.tuples(st.integers(1, 9), st.just(2)), elements=st.floats(0, 1)))
+def test_the_aggregations_are_ordered_for_any_number_of_windows(scores):
+    for pair in (
+        "harmonic average",
+        "average top3_average",
+        "third_highest top3_average",
+        "top3_average max",
+    ):
+        low, high = (aggregate(scores, method) for method in pair.split())
+        assert (low <= high + 1e-9).all()
+
+
+@given(st.integers(0, 1000))
+def test_fitted_thresholds_reach_the_best_f1_on_the_known_labels(seed):
+    random = np.random.default_rng(seed)
+    scores, known = random.random((40, 1)), random.random((40, 1)) < 0.7
+    targets = scores + random.normal(0, 0.3, scores.shape) > 0.5
+    [threshold] = fit_thresholds(scores, targets, known, [0.5])
+    truth, seen = targets[known], scores[known]
+    best = max(
+        2 * (truth & (seen >= cut)).sum() / (truth.sum() + (seen >= cut).sum()) for cut in seen
+    )
+    assert f1_score(truth, seen >= threshold) == pytest.approx(best)
+    assert fit_thresholds(scores, targets ^ ~known, known, [0.5]) == (threshold,)
+
+
+def test_the_best_method_finds_a_short_solo():
+    solo, hum = np.array([[0.9], [0], [0], [0]]), np.full((4, 1), 0.4)
+    assert best_methods([solo, hum], np.array([[True], [False]]), np.ones((2, 1), bool)) == ("max",)
+
+
+def test_top_limits_the_answer():
+    assert decide(np.array([0.6, 0.9, 0.1]), [0.5] * 3, top=1).tolist() == [False, True, False]
+
+
+def test_a_timeline_bridges_dips_drops_blips_and_ends_with_the_audio():
+    cells = np.full((80, 1), 0.1)
+    cells[8] = cells[40:] = 0.9
+    cells[50:52] = 0.1
+    cells[60:72:2] = 0.45
+    assert spans(cells, ["piano"], [0.5], 20.1) == [Span("piano", 10.0, 20.1)]
+
+
+def test_openmics_twenty_classes_make_nine_families():
+    names = [
+        *("accordion", "banjo", "bass", "cello", "clarinet", "cymbals", "drums", "flute", "guitar"),
+        *("mallet_percussion", "mandolin", "organ", "piano", "saxophone", "synthesizer"),
+        *("trombone", "trumpet", "ukulele", "violin", "voice"),
+    ]
+    families = family_members(names)
+    assert (len(families), sum(map(len, families.values()))) == (9, 20)
+    assert families["keys"] == ("organ", "synthesizer")
+    assert family_scores(np.arange(20.0)[None], names, [families["drums"]]).tolist() == [[6]]

@@ -1,0 +1,43 @@
+import pytest
+
+from instrec.errors import InstrecError
+from instrec.tables import csv_text, read_table
+
+PLAIN = "path,labels\né.wav,cello\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        PLAIN.encode(),
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.encode("utf-16"),
+        PLAIN.encode("utf-16-be"),
+        PLAIN.encode("cp1252"),
+        PLAIN.replace(",", ";").replace("\n", "\r\n").encode(),
+        PLAIN.replace(",", "\t").replace("\n", "\r").encode(),
+        "My clips,,\n\n Labels ,PATH,\n,,\ncello, é.wav ,\n\n".encode(),
+    ],
+)
+def test_spreadsheet_dialects_read_alike(tmp_path, data):
+    (table := tmp_path / "labels.csv").write_bytes(data)
+    [row] = read_table(table, ("path", "labels"), ("group",))
+    assert row.cells == {"path": "é.wav", "labels": "cello", "group": ""}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file,class\na,b\n", "line 1: expected a header"),
+        ("path,labels\na.wav,cello\nb.wav,cello,flute\n", "line 3: more cells"),
+        ('path,labels\na.wav,"cello\nb.wav,flute\n', "unclosed quote"),
+    ],
+)
+def test_a_bad_table_gets_its_line_and_cause(tmp_path, text, message):
+    (table := tmp_path / "labels.csv").write_text(text)
+    with pytest.raises(InstrecError, match=message):
+        read_table(table, ("path", "labels"))
+
+
+def test_formulas_stay_text():
+    assert [csv_text(each) for each in ("=1+1", "@x", "a=b")] == ["'=1+1", "'@x", "a=b"]
