@@ -1,0 +1,223 @@
+"""The shared data module."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from lightning import LightningDataModule
+from lightning.pytorch.trainer.states import TrainerFn
+from torch.utils.data import DataLoader, Dataset
+
+from instrec.console import progress, say
+from instrec.data import embeddings
+from instrec.data.cache import cached, clip_digest
+from instrec.data.clip import SPLITS, Clip, Needs, Split
+from instrec.data.datasets import Crops, Draws, StoredClip, WholeClips
+from instrec.data.extra import extra_clips
+from instrec.data.splits import assign_splits
+from instrec.errors import AudioError, InstrecError, check_range, suggest
+
+_MAX_UNREADABLE_SHARE = 0.05
+_MAX_UNREADABLE_FILES = 2
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class ClipDataModule(LightningDataModule):
+    """A dataset of labelled clips. A subclass implements `list_clips`.
+
+    Args:
+        root: The dataset's folder. It is only read, unless `download` is set.
+        batch_size: Training windows per step, on each device.
+        num_workers: Loader processes. Reading the cache is so cheap that none are often needed.
+        val_fraction: Share for validation, unless the dataset prescribes one.
+        test_fraction: Share for testing, unless the dataset prescribes one.
+        seed: Seed of the split. It is apart from the run's seed, so that runs stay comparable.
+        extra_train: Labelled folders, such as `instrec generate` writes, to add to training only.
+    """
+
+    root: str | Path | None = None
+    batch_size: int = 32
+    num_workers: int = 0
+    val_fraction: float = 0.15
+    test_fraction: float = 0.15
+    seed: int = 0
+    extra_train: list[str] | str = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        super().__init__()
+        check_range("data.batch_size", self.batch_size, 1, 2**20)
+        check_range("data.num_workers", self.num_workers, 0, 1024)
+        check_range("data.val_fraction", self.val_fraction, 0, 0.99)
+        check_range("data.test_fraction", self.test_fraction, 0, 1 - self.val_fraction + 1e-9)
+        self._stored: dict[tuple[Split, str], list[StoredClip]] = {}
+
+    def list_clips(self) -> list[Clip]:
+        """Every clip of the dataset, in a fixed order."""
+        raise NotImplementedError
+
+    def fetch(self) -> None:
+        """Download the dataset if the user asked for that. Runs once on each host."""
+
+    def folder(self, remedy: str = "") -> Path:
+        """`root`, which must exist."""
+        if self.root is None:
+            raise InstrecError(f"This dataset needs its folder: pass --data.root DIR. {remedy}")
+        if not (folder := Path(self.root).expanduser()).is_dir():
+            raise InstrecError(f"There is no folder {folder}. Check --data.root. {remedy}")
+        return folder
+
+    @cached_property
+    def clips(self) -> list[Clip]:
+        if not (clips := self.list_clips()):
+            raise InstrecError(f"There are no labelled audio files in {self.root}.")
+        return clips
+
+    @cached_property
+    def class_names(self) -> tuple[str, ...]:
+        names = {name for clip in self.clips for name in clip.labels | (clip.known or set())}
+        return tuple(sorted(names))
+
+    def is_single_label(self, split: Split) -> bool:
+        """Whether every clip there has exactly one instrument, and no unknown label."""
+        return all(len(clip.labels) == 1 and clip.known is None for clip, _ in self.splits[split])
+
+    @cached_property
+    def splits(self) -> dict[Split, list[tuple[Clip, str]]]:
+        """The clips of each side, with the digests of their audio."""
+        digests = self._digests(self.clips)
+        sides = assign_splits(self.clips, digests, self.val_fraction, self.test_fraction, self.seed)
+        if copies := sides.count(None):
+            self._say(f"Left out {copies} clips whose recording is also among the held-out ones.")
+        listed = list(zip(self.clips, digests, sides, strict=True))
+        splits = {split: [(c, d) for c, d, side in listed if side == split] for split in SPLITS}
+        held_out = {digest: clip for clip, digest in splits["val"] + splits["test"]}
+        for folder in [self.extra_train] if isinstance(self.extra_train, str) else self.extra_train:
+            extra = extra_clips(Path(folder).expanduser(), self.class_names, held_out)
+            splits["train"] += zip(extra, self._digests(extra), strict=True)
+        return splits
+
+    @property
+    def needs(self) -> Needs:
+        assert self.trainer is not None, "The model says what it needs, so attach a Trainer."
+        needs: Needs = self.trainer.lightning_module.needs  # type: ignore[assignment]
+        return needs
+
+    def prepare_data(self) -> None:
+        self.fetch()
+        assert self.trainer is not None
+        fitting = self.trainer.state.fn == TrainerFn.FITTING
+        required: tuple[Split, ...] = ("train", "val") if fitting else ()
+        for split in required:
+            if not self.stored(split):
+                raise InstrecError(
+                    f"The {split} split is empty. Training needs data.val_fraction above zero, "
+                    "and enough separate recordings (groups) of each class to hold some out."
+                )
+        for split in ("val", "test"):
+            self.stored(split)
+
+    def stored(self, split: Split) -> list[StoredClip]:
+        """The readable clips of a side, in the form that the model needs; fills the cache."""
+        needs = self.needs
+        recipe = f"audio-{needs.sample_rate}"
+        if needs.embedder:
+            recipe = embeddings.recipe_name(needs.embedder, needs.window)
+        key = split, f"{recipe} {needs.instrument}"
+        if key not in self._stored:
+            self._stored[key] = self._store(self._wanted(split, needs.instrument), recipe, split)
+        return self._stored[key]
+
+    def compute(self, clip: Clip, needs: Needs) -> np.ndarray:
+        """What the cache keeps of a clip."""
+        samples, warning = clip.read(needs.sample_rate)
+        if warning:
+            self._say(f"Warning: {clip.path}: {warning}")
+        if needs.embedder is None:
+            return samples
+        assert self.trainer is not None
+        device = self.trainer.strategy.root_device
+        return embeddings.embed(samples, needs.embedder, needs.window, device)
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        assert self.trainer is not None
+        crops = Crops(self.stored("train"), self.class_names, self.needs)
+        dataset: Dataset[Any] = crops
+        batch_size = self.batch_size
+        if self.needs.draws:
+            steps, batches = self.needs.draws
+            batch_size *= batches
+            dataset = Draws(crops, steps * batch_size * self.trainer.world_size)
+        return DataLoader(
+            dataset,
+            batch_size,
+            shuffle=True,
+            num_workers=self.num_workers,
+            persistent_workers=self.num_workers > 0,
+            pin_memory=self.trainer.strategy.root_device.type == "cuda",
+        )
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        return self._whole_clips("val")
+
+    def test_dataloader(self) -> DataLoader[Any]:
+        return self._whole_clips("test")
+
+    def predict_dataloader(self) -> DataLoader[Any]:
+        return self._whole_clips("test")
+
+    def _whole_clips(self, split: Split) -> DataLoader[Any]:
+        if not (stored := self.stored(split)):
+            raise InstrecError(f"The {split} split is empty; see data.{split}_fraction.")
+        # No workers: they would copy arrays that cost nothing to map here.
+        return DataLoader(WholeClips(stored), batch_size=32, collate_fn=list)
+
+    def _wanted(self, split: Split, instrument: str | None) -> list[tuple[Clip, str]]:
+        if instrument is None:
+            return self.splits[split]
+        if instrument not in self.class_names:
+            hint = suggest(instrument, self.class_names)
+            raise InstrecError(f"The dataset has no class {instrument!r}. {hint}")
+        if self.extra_train:
+            raise InstrecError("A generator learns from the dataset alone; drop data.extra_train.")
+        return [each for each in self.splits[split] if each[0].labels == {instrument}]
+
+    def _digests(self, clips: Sequence[Clip]) -> list[str]:
+        return [clip_digest(clip) for clip in progress(clips, len(clips), "Checking files")]
+
+    def _store(self, clips: list[tuple[Clip, str]], recipe: str, split: Split) -> list[StoredClip]:
+        needs = self.needs
+
+        def store(listed: tuple[Clip, str]) -> StoredClip | str:
+            clip, digest = listed
+            try:
+                entry = cached(digest, recipe, lambda: self.compute(clip, needs))
+            except AudioError as error:
+                return f"{clip.path}: {error}"
+            return StoredClip(clip, digest, entry)
+
+        # An encoder keeps every core busy by itself.
+        pool = ThreadPoolExecutor(1 if needs.embedder else min(8, os.cpu_count() or 1))
+        try:
+            results = list(progress(pool.map(store, clips), len(clips), f"Caching {split} clips"))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        failures = [result for result in results if isinstance(result, str)]
+        if len(failures) > max(_MAX_UNREADABLE_FILES, _MAX_UNREADABLE_SHARE * len(clips)):
+            raise InstrecError(
+                f"{len(failures)} of the {len(clips)} {split} files cannot be read, such as "
+                f"{failures[0]}.\nIs the dataset complete?"
+            )
+        if failures:
+            self._say(
+                "\n  ".join([f"Skipped {len(failures)} unreadable {split} files:", *failures])
+            )
+        return [result for result in results if isinstance(result, StoredClip)]
+
+    def _say(self, message: str) -> None:
+        if self.trainer is None or self.trainer.is_global_zero:
+            say(message)

@@ -1,0 +1,131 @@
+"""Torch datasets over cached clips: fixed windows for training, whole clips for evaluation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import Dataset
+
+from instrec.audio import resample
+from instrec.data.cache import Entry
+from instrec.data.clip import Clip, Needs
+
+# A long recording counts for more than a short one, but cannot drown the others.
+_MAX_CROPS_PER_CLIP = 32
+
+
+@dataclass(frozen=True)
+class StoredClip:
+    """A clip in the cache: `length` samples, or as many windows of embeddings."""
+
+    clip: Clip
+    digest: str
+    entry: Entry
+
+    @property
+    def length(self) -> int:
+        return self.entry.shape[0]
+
+    def load(self) -> np.ndarray:
+        return self.entry.load()
+
+
+class Batch(NamedTuple):
+    """Waveforms (batch, samples) or embeddings; targets and a known mask, (batch, classes)."""
+
+    inputs: Tensor
+    targets: Tensor
+    known: Tensor
+
+
+def label_matrices(
+    clips: Sequence[Clip], class_names: Sequence[str], listed: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Boolean (clips, classes) targets and known mask. Classes not `listed` are unknown."""
+    shape = len(clips), len(class_names)
+    targets = [name in clip.labels for clip in clips for name in class_names]
+    known = [
+        name in (listed if clip.known is None else clip.known)
+        for clip in clips
+        for name in class_names
+    ]
+    return np.array(targets, bool).reshape(shape), np.array(known, bool).reshape(shape)
+
+
+class Crops(Dataset[Batch]):
+    """An epoch of training windows: as many from each clip as fit into it, and at least one."""
+
+    def __init__(
+        self, stored: Sequence[StoredClip], class_names: Sequence[str], needs: Needs
+    ) -> None:
+        self.stored, self.needs = stored, needs
+        self.size = needs.window.samples(needs.sample_rate)
+        matrices = label_matrices([each.clip for each in stored], class_names, class_names)
+        self.targets, self.known = (torch.from_numpy(each).float() for each in matrices)
+        self._onsets: dict[int, int] = {}
+        self.items = [
+            (index, tile) for index, each in enumerate(stored) for tile in range(self._count(each))
+        ]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, item: int) -> Batch:
+        index, tile = self.items[item]
+        array = self.stored[index].load()
+        inputs = array[tile] if self.needs.embedder else self._crop(index, array, tile)
+        return Batch(torch.tensor(inputs), self.targets[index], self.known[index])
+
+    def _count(self, stored: StoredClip) -> int:
+        if self.needs.embedder:
+            return stored.length
+        if self.needs.window.mode == "onset":
+            return 1
+        # Resampling can leave a clip a few samples short of its last window.
+        fitting = max(1, int(stored.length / self.size + 0.01))
+        return fitting if self.needs.crops == "tiles" else min(fitting, _MAX_CROPS_PER_CLIP)
+
+    def _crop(self, index: int, samples: np.ndarray, tile: int) -> np.ndarray:
+        needs, window = self.needs, self.needs.window
+        speed = 2 ** (needs.pitch_semitones * (2 * torch.rand(()).item() - 1) / 12)
+        size = round(self.size * speed)
+        if window.mode == "onset":
+            if index not in self._onsets:
+                clip = samples[: round(window.clip_seconds * needs.sample_rate)]
+                self._onsets[index] = window.onset(clip)
+            start = self._onsets[index]
+        elif needs.crops == "tiles":
+            start = tile * self.size
+        else:
+            start = int(torch.randint(max(0, len(samples) - size) + 1, ()))
+        crop = resample(samples[start : start + size], needs.sample_rate * speed, needs.sample_rate)
+        return window.fill(crop, self.size)[: self.size]
+
+
+class Draws(Dataset[Batch]):
+    """`count` windows drawn with replacement, so that even a few clips fill every batch."""
+
+    def __init__(self, crops: Crops, count: int) -> None:
+        self.crops, self.count = crops, count
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, item: int) -> Batch:
+        return self.crops[int(torch.randint(len(self.crops), ()))]
+
+
+class WholeClips(Dataset[tuple[int, np.ndarray]]):
+    """Each clip's position in its split, and its memory-mapped array."""
+
+    def __init__(self, stored: Sequence[StoredClip]) -> None:
+        self.stored = stored
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    def __getitem__(self, index: int) -> tuple[int, np.ndarray]:
+        return index, self.stored[index].load()

@@ -1,0 +1,30 @@
+"""A clip's embeddings, computed on the same windows as tagging uses."""
+
+import numpy as np
+import torch
+
+from instrec.data.cache import fingerprint
+from instrec.inference.embedder import Embedder
+from instrec.inference.scorer import normalise_peak
+from instrec.inference.windows import Windowing, audible, cut, peak
+
+_BATCH = 8
+
+
+def recipe_name(embedder: Embedder, window: Windowing) -> str:
+    """Differs whenever the embeddings would, but not with where the weights are kept."""
+    settings = embedder.settings
+    key = fingerprint(settings.sha256, settings.pool_blocks, embedder.support, window)
+    return f"{settings.name}-{key[:16]}"
+
+
+def embed(
+    samples: np.ndarray, embedder: Embedder, window: Windowing, device: torch.device
+) -> np.ndarray:
+    """(audible windows, dim, fragments)."""
+    windows = [each.samples for each in cut([samples], window, embedder.sample_rate)]
+    batches = []
+    for start in range(0, len(windows), _BATCH):
+        waveforms = torch.from_numpy(np.stack(windows[start : start + _BATCH])).to(device)
+        batches.append(embedder(normalise_peak(waveforms)).float().cpu().numpy())
+    return np.concatenate(batches)[audible(np.array([peak(each) for each in windows]))]

@@ -1,0 +1,46 @@
+"""Extra training clips, and the guard against generators that saw held-out audio."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from instrec.data.cache import clip_digest
+from instrec.data.clip import Clip
+from instrec.data.labelled import MANIFEST, list_folder
+from instrec.errors import InstrecError, suggest
+from instrec.tables import read_text
+
+
+def extra_clips(
+    folder: Path, class_names: Sequence[str], held_out: Mapping[str, Clip]
+) -> list[Clip]:
+    """The clips of a labelled folder, or of generated folders in it. `held_out` is by digest."""
+    if not folder.is_dir():
+        raise InstrecError(f"There is no folder {folder}. Check --data.extra_train.")
+    manifests = sorted(folder.rglob(MANIFEST))
+    for manifest in manifests:
+        if seen := sorted(held_out.keys() & _training_digests(manifest)):
+            raise InstrecError(
+                f"The generator of {manifest.parent} was trained on {len(seen)} of this run's "
+                f"validation or test clips, such as {held_out[seen[0]].path}.\n"
+                "Train it with the same data seed, split and fractions as this run."
+            )
+    folders = dict.fromkeys([folder, *(manifest.parent for manifest in manifests)])
+    clips = {clip.path: clip for each in folders for clip in list_folder(each)}
+    if not clips:
+        raise InstrecError(f"There are no labelled audio files in {folder}.")
+    for clip in clips.values():
+        for name in clip.labels.difference(class_names):
+            hint = suggest(name, class_names)
+            raise InstrecError(f"{clip.path} is labelled {name}, which the dataset lacks. {hint}")
+        if twin := held_out.get(clip_digest(clip)):
+            raise InstrecError(f"{clip.path} is a copy of the held-out clip {twin.path}.")
+    return [replace(clip, split="train") for clip in clips.values()]
+
+
+def _training_digests(manifest: Path) -> set[str]:
+    try:
+        return set(json.loads(read_text(manifest))["trained_on"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise InstrecError(f"{manifest} is damaged; generate the clips again.") from error

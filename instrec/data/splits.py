@@ -1,0 +1,106 @@
+"""Seeded splits that keep a recording, and files with equal bytes, on one side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from instrec.data.clip import Clip, Split
+from instrec.errors import InstrecError
+
+
+def assign_splits(
+    clips: Sequence[Clip],
+    digests: Sequence[str],
+    val_fraction: float,
+    test_fraction: float,
+    seed: int,
+) -> list[Split | None]:
+    """The side of each clip. Fractions are of the clips that are free to move, class by class.
+
+    Where a dataset's own split has the same bytes on two sides, the copy nearer to training gets
+    None and is left out.
+    """
+    _check_groups(clips)
+    units = _units(clips, digests)
+    prescribed = {clip.split for clip in clips}
+    sides: dict[int, Split] = {}
+    fixed: tuple[Split, ...] = ("train", "val", "test") if "val" in prescribed else ("test",)
+    for side in fixed:
+        sides |= {unit: side for unit, clip in zip(units, clips, strict=True) if clip.split == side}
+
+    names = sorted({name for clip in clips for name in clip.labels})
+    counts = np.zeros((max(units) + 1, len(names) + 1))
+    for unit, clip in zip(units, clips, strict=True):
+        counts[unit, [*map(names.index, clip.labels), -1]] += 1
+    order = np.random.default_rng(seed).permutation(len(counts)).tolist()
+    free = [unit for unit in order if unit not in sides]
+    pool = counts[free].sum(axis=0)
+    never_test = {unit for unit, clip in zip(units, clips, strict=True) if clip.split}
+    wanted: list[tuple[Split, float]] = [("test", test_fraction), ("val", val_fraction)]
+    rest: Split = "train"
+    if val_fraction + test_fraction > 1 - 1e-9 and prescribed == {None}:
+        wanted, rest = wanted[1:], "test"  # A set for evaluation only.
+    for side, fraction in wanted:
+        if side in prescribed or fraction == 0:
+            continue
+        left = [unit for unit in free if unit not in sides]
+        candidates = [unit for unit in left if side == "val" or unit not in never_test]
+        chosen = _draw(counts, candidates, pool, fraction, counts[left].sum(axis=0))
+        sides |= dict.fromkeys(chosen, side)
+
+    assigned: list[Split | None] = []
+    for unit, clip in zip(units, clips, strict=True):
+        side = sides.get(unit, rest)
+        assigned.append(None if side in prescribed and clip.split not in (None, side) else side)
+    return assigned
+
+
+def _draw(
+    counts: np.ndarray, candidates: list[int], pool: np.ndarray, fraction: float, left: np.ndarray
+) -> list[int]:
+    """Take each unit, in turn, that brings the classes' shares nearer to `fraction`.
+
+    A clip of every class is always left over. The last column of `counts` is all clips.
+    """
+    target, taken = fraction * pool, np.zeros_like(pool)
+
+    def distance(amounts: np.ndarray) -> float:
+        return float((np.square(amounts - target) / np.maximum(pool, 1)).sum())
+
+    def can_spare(unit: int) -> bool:
+        return bool(((left - taken - counts[unit] > 0) | (counts[unit] == 0)).all())
+
+    chosen = []
+    for unit in candidates:
+        if distance(taken + counts[unit]) < distance(taken) and can_spare(unit):
+            chosen.append(unit)
+            taken = taken + counts[unit]
+    if chosen:
+        return chosen
+    return sorted(filter(can_spare, candidates), key=lambda unit: distance(counts[unit]))[:1]
+
+
+def _units(clips: Sequence[Clip], digests: Sequence[str]) -> list[int]:
+    """Number the sets of clips that are linked by a group, a file, or equal bytes."""
+    first: dict[tuple[str, str], int] = {}
+    links = [
+        (index, first.setdefault(key, index))
+        for index, (clip, digest) in enumerate(zip(clips, digests, strict=True))
+        for key in (("group", clip.group or ""), ("file", str(clip.path)), ("bytes", digest))
+        if key[1]
+    ]
+    graph = coo_array((np.ones(len(links)), tuple(np.array(links).T)), shape=(len(clips),) * 2)
+    return list(connected_components(graph, directed=False)[1].tolist())
+
+
+def _check_groups(clips: Sequence[Clip]) -> None:
+    seen: dict[str, Clip] = {}
+    for clip in clips:
+        if clip.group and clip.split and seen.setdefault(clip.group, clip).split != clip.split:
+            other = seen[clip.group]
+            raise InstrecError(
+                f"The group {clip.group!r} is in two splits: {other.path} in {other.split}, and "
+                f"{clip.path} in {clip.split}. A recording must stay on one side."
+            )
