@@ -1,0 +1,2 @@
+# Unlabelled files, for `predict`. Add --data.root DIR.
+class_path: instrec.data.FilesDataModule

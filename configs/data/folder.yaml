@@ -1,0 +1,2 @@
+# Your own clips: a folder per class, or a labels.csv. Add --data.root DIR.
+class_path: instrec.data.FolderDataModule

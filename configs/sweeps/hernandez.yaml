@@ -1,0 +1,17 @@
+# Hernandez-Olivan and Beltran 2021, Table 2.
+# Put your dataset's folder in place of DIR, then: wandb sweep hernandez.yaml
+method: grid
+metric: {name: val/f1_weighted, goal: maximize}
+command:
+  - ${env}
+  - ${interpreter}
+  - -m
+  - instrec
+  - fit
+  - --config=timbre_attention.yaml
+  - --data=philharmonia.yaml
+  - --data.root=DIR
+  - ${args}
+parameters:
+  model.network.heads: {values: [1, 8, 16]}
+  seed_everything: {values: [0, 1, 2]}

@@ -1,0 +1,14 @@
+# Freq. Attention (Hernandez-Olivan and Beltran 2021), set to converge in minutes.
+model:
+  class_path: instrec.models.TimbreAttentionClassifier
+  init_args:
+    network: {heads: 8}
+    optimizer:
+      {name: adamw, learning_rate: 3.0e-3, weight_decay: 0.05, schedule: one_cycle,
+       monitor: f1_weighted, patience: null}
+data:
+  class_path: instrec.data.DemoDataModule
+  init_args:
+    batch_size: 64
+trainer:
+  max_epochs: 20

@@ -1,0 +1,13 @@
+# A small CNN for single notes; the recipe of `--model notes`.
+model:
+  class_path: instrec.models.TimbreCNNClassifier
+  init_args:
+    optimizer:
+      {name: adamw, learning_rate: 3.0e-3, weight_decay: 0.05, schedule: one_cycle,
+       monitor: f1_weighted, patience: null}
+data:
+  class_path: instrec.data.DemoDataModule
+  init_args:
+    batch_size: 64
+trainer:
+  max_epochs: 15

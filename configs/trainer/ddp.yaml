@@ -1,0 +1,6 @@
+# Every GPU of one host.
+devices: auto
+strategy:
+  class_path: lightning.pytorch.strategies.DDPStrategy
+  init_args:
+    timeout: "6:00:00"  # The other processes wait while the first one fills the cache.

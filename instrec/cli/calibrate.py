@@ -1,0 +1,64 @@
+"""`instrec calibrate`: Tables 5 and 6 of Carvalho et al. 2024 for a model."""
+
+import argparse
+from pathlib import Path
+
+from instrec.console import print_table, say
+from instrec.errors import InstrecError
+from instrec.storage import check_output
+
+
+def main(args: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="instrec calibrate",
+        description="Fit each aggregation's thresholds on a fifth of MoisesDB's songs, score them "
+        "on the rest, and store one calibration in the model file.",
+    )
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a model's name, file or run folder")
+    add("--root", required=True, metavar="DIR", help="a folder of songs in MoisesDB's layout")
+    add(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write the calibrated model here, not over MODEL",
+    )
+    add("--method", default="best", help="the aggregation to store; default: the best per class")
+    add("--seed", type=int, default=0, help="of the removed stems and the split")
+    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: a CUDA GPU if any")
+    options = parser.parse_args(args)
+
+    from instrec.data import MoisesDBDataModule
+    from instrec.inference.model_file import save_model
+    from instrec.inference.named import is_named, model_path, open_model
+    from instrec.inference.recognizer import usable_device
+    from instrec.instruments import KEY_FAMILIES
+    from instrec.models.songs import METHODS, evaluate_songs
+
+    if options.method not in METHODS:
+        raise InstrecError(f"--method must be one of {', '.join(METHODS)}.")
+    if is_named(options.model) and options.output is None:
+        raise InstrecError(f"{options.model} is part of instrec; add --output FILE for your copy.")
+    check_output(output := options.output or model_path(options.model), [])
+    model = open_model(options.model)[0].to(usable_device(options.device))
+    scored = evaluate_songs(model, MoisesDBDataModule(root=options.root, seed=options.seed))
+
+    whole = scored[options.method][1]
+    print_table(
+        ["aggregation", "mAP"],
+        [[method, f"{each.macro('ap'):.3f}"] for method, (_, each) in scored.items()],
+        f"Table 5: {len(whole.scores)} test songs",
+    )
+    rows = []
+    for title, names in (("all", whole.class_names), ("key", KEY_FAMILIES)):
+        for method, (_, evaluation) in scored.items():
+            part = evaluation.of_classes(names)
+            if present := int((part.support > 0).sum()):
+                values = [f"{part.macro(figure):.3f}" for figure in ("f1", "precision", "recall")]
+                rows.append([f"{title} {present}", method, *values])
+    print_table(
+        ["classes", "aggregation", "F1", "precision", "recall"], rows, "Table 6: macro averages"
+    )
+    save_model(output, model, scored[options.method][0])
+    say(f"Stored the calibration. Next: instrec tag AUDIO --model {output} --families")
+    return 0

@@ -1,0 +1,111 @@
+"""Finding the YAML files of a training command, and putting its arguments in a working order."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from instrec.errors import InstrecError, suggest
+from instrec.resources import configs_dir
+from instrec.runs.folder import saved_configs
+from instrec.tables import read_text
+
+# In the order in which they apply: a recipe, then the files that replace a part of it.
+_FOLDERS = {"--config": "", "--data": "data", "--trainer": "trainer"}
+_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def arrange(args: Sequence[str], scratch: Path) -> tuple[list[str], str | None]:
+    """The arguments with each file found and moved before the flags, and the recipe's name.
+
+    A flag thus wins over every file wherever it stands, and a recipe never undoes `--data`.
+    Files are parsed here, to read them as any editor saves them, and passed on in `scratch`.
+    """
+    files: dict[str, list[Path]] = {option: [] for option in _FOLDERS}
+    flags, checkpoint = [], None
+    for option, value in _pairs(args):
+        option = "--config" if option == "-c" else option
+        if option in _FOLDERS and value and (found := _find(option, value)):
+            files[found[0]].append(found[1])
+        else:
+            flags.append(option if value is None else f"{option}={value}")
+            checkpoint = value if option == "--ckpt_path" else checkpoint
+    name = files["--config"][0].stem if files["--config"] else None
+    if checkpoint and not Path(checkpoint).is_file():
+        raise InstrecError(f"There is no checkpoint {checkpoint}. Give a run's last or best.ckpt.")
+    if checkpoint and not any("model" in _parse(path) for path in files["--config"]):
+        files["--config"][:0] = saved_configs(Path(checkpoint).parent)[-1:]
+        name = None
+    arranged = []
+    for option, paths in files.items():
+        for path in paths:
+            copy = scratch / f"{len(arranged)}-{path.name}"
+            content = _parse(path)
+            if option != "--config" and option[2:] not in content:
+                content = {option[2:]: content}
+            if (
+                option == "--data"
+                and isinstance(data := content["data"], dict)
+                and "class_path" in data
+            ):
+                data.setdefault("prior_init_args", "keep")  # Such as the recipe's batch size.
+            copy.write_text(yaml.safe_dump(content, sort_keys=False), encoding="utf-8")
+            arranged.append(f"--config={copy}")
+    # Choosing a class would otherwise reset the flags before it.
+    flags.sort(key=lambda flag: not flag.startswith(("--model=", "--data=")))
+    return arranged + [flag.replace("--data=", "--data:keep=", 1) for flag in flags], name
+
+
+def recipes() -> list[str]:
+    return sorted(path.name for path in configs_dir().glob("*.yaml"))
+
+
+def _pairs(args: Sequence[str]) -> Iterator[tuple[str, str | None]]:
+    remaining = list(args)
+    while remaining:
+        option, equals, value = remaining.pop(0).partition("=")
+        if equals:
+            yield option, value
+        elif option.startswith("-") and remaining and not remaining[0].startswith("--"):
+            yield option, remaining.pop(0)
+        else:
+            yield option, None
+
+
+def _find(option: str, value: str) -> tuple[str, Path] | None:
+    """The option that the file belongs to, and the file. None for a class name or inline YAML."""
+    if value.lstrip().startswith("{"):
+        return None
+    path = Path(value).expanduser()
+    if path.is_file():
+        return option, path
+    options = list(_FOLDERS) if option == "--config" else [option]
+    packaged = {
+        file.name: (each, file)
+        for each in options
+        for file in sorted((configs_dir() / _FOLDERS[each]).glob("*.yaml"))
+    }
+    for name, found in packaged.items():
+        relative = found[1].relative_to(configs_dir())
+        if value in (name, found[1].stem) or path in (relative, "configs" / relative):
+            return found
+    if option == "--data" and path.is_dir():
+        raise InstrecError(
+            f"--data takes a kind of dataset: --data folder.yaml --data.root {value}"
+        )
+    if option == "--data" and not value.endswith(_SUFFIXES) and not value.islower():
+        return None
+    raise InstrecError(f"There is no config {value}. {suggest(path.name, packaged)}")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(read_text(path))
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        raise InstrecError(f"{path}{where}: {getattr(error, 'problem', error)}.") from error
+    if not isinstance(content, dict):
+        raise InstrecError(f"{path} holds no settings; expected lines such as `model:`.")
+    return content

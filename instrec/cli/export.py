@@ -1,0 +1,24 @@
+"""`instrec export`: write a model as an ONNX graph."""
+
+import argparse
+from pathlib import Path
+
+from instrec.console import say
+from instrec.storage import check_output
+
+
+def main(args: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="instrec export", description="Write a graph from windows of audio to their scores."
+    )
+    parser.add_argument("model", metavar="MODEL", help="a model's name, file or run folder")
+    parser.add_argument("--output", type=Path, required=True, metavar="FILE.onnx")
+    options = parser.parse_args(args)
+    check_output(options.output, [options.model])
+
+    from instrec.inference.named import open_model
+    from instrec.inference.onnx_graph import export
+
+    difference = export(open_model(options.model)[0], options.output)
+    say(f"Wrote {options.output}; onnxruntime's scores are within {difference:.0e} of the model's.")
+    return 0

@@ -1,0 +1,120 @@
+"""`instrec generate`: write a trained WaveGAN's clips as a labelled folder."""
+
+import argparse
+import csv
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import soundfile
+
+from instrec.console import say
+from instrec.errors import InstrecError, check_range
+from instrec.storage import file_digest
+from instrec.tables import csv_text
+
+if TYPE_CHECKING:
+    from instrec.models import WaveGAN
+
+_BATCH = 16
+_MIN_ACCEPTANCE = 0.02
+_MIN_TRIES = 256
+
+
+def main(args: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="instrec generate", description="Write training clips with a trained WaveGAN."
+    )
+    add = parser.add_argument
+    add("checkpoint", type=Path, metavar="CHECKPOINT", help="a .ckpt, or a run folder for its best")
+    add("--count", type=int, required=True, metavar="N", help="how many clips to write")
+    add("--output", type=Path, required=True, metavar="DIR", help="a new or empty folder")
+    add("--min-similarity", type=float, default=0.1, metavar="S", help="0 keeps all; default: 0.1")
+    add("--seed", type=int, default=0, metavar="K")
+    options = parser.parse_args(args)
+    check_range("--count", options.count, 1, 10**7)
+    check_range("--min-similarity", options.min_similarity, 0, 1)
+    check_range("--seed", options.seed, 0, 2**63 - 1)
+    output: Path = options.output.resolve()
+    if output.exists() and (not output.is_dir() or any(output.iterdir())):
+        raise InstrecError(f"{options.output} is in use. Give a new or empty folder.")
+    checkpoint = (
+        options.checkpoint / "best.ckpt" if options.checkpoint.is_dir() else options.checkpoint
+    )
+    model = _load(checkpoint)
+
+    # The folder appears whole or not at all, so its clips are never without their manifest.
+    output.parent.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix=".", dir=output.parent))
+    try:
+        (folder := scratch / "clips").mkdir()
+        manifest = _write(model, folder, options.count, options.min_similarity, options.seed)
+        manifest["checkpoint_sha256"] = file_digest(checkpoint)
+        (folder / "generated.json").write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+        folder.replace(output)
+    finally:
+        shutil.rmtree(scratch)
+    print(
+        f"Wrote {options.count} clips of {model.instrument} to {options.output}; "
+        f"the acceptance rate was {manifest['acceptance_rate']:.1%}."
+    )
+    say(f"Next: add --data.extra_train {options.output} to a `fit` on the same dataset.")
+    return 0
+
+
+def _load(path: Path) -> "WaveGAN":
+    import torch
+
+    from instrec.models import WaveGAN
+    from instrec.runs.checkpoints import load_checkpoint
+
+    checkpoint = load_checkpoint(path)
+    if "generator" not in checkpoint["instrec"]:
+        raise InstrecError(f"{path} is a classifier's checkpoint. Train one with wavegan.yaml.")
+    model = WaveGAN(**checkpoint["hyper_parameters"])
+    model.on_load_checkpoint(checkpoint)
+    model.load_state_dict(checkpoint["state_dict"])
+    return model.to("cuda" if torch.cuda.is_available() else "cpu").eval().requires_grad_(False)
+
+
+def _write(
+    model: "WaveGAN", folder: Path, count: int, min_similarity: float, seed: int
+) -> dict[str, object]:
+    """Write the clips and labels.csv, and return the manifest."""
+    import torch
+
+    random = torch.Generator().manual_seed(seed)
+    kept: dict[str, float] = {}
+    scores: list[float] = []
+    while len(kept) < count:
+        if len(scores) >= _MIN_TRIES and len(kept) < _MIN_ACCEPTANCE * len(scores):
+            raise InstrecError(
+                f"Only {len(kept)} of {len(scores)} clips reached a similarity of "
+                f"{min_similarity:g} (the median is {np.median(scores):.3f}).\n"
+                "Nothing was written. Train the generator longer, or lower --min-similarity."
+            )
+        waveforms = model.generator(model.generator.latents(_BATCH, random).to(model.device))
+        for samples, score in zip(
+            waveforms.cpu(), model.similarity(waveforms).tolist(), strict=True
+        ):
+            scores.append(score)
+            if score >= min_similarity:
+                name = f"{len(kept):06}.wav"
+                soundfile.write(folder / name, samples.numpy(), model.sample_rate)
+                kept[name] = round(score, 4)
+            if len(kept) == count:
+                break
+    with (folder / "labels.csv").open("w", encoding="utf-8", newline="") as file:
+        rows = [(name, csv_text(model.instrument), "train") for name in kept]
+        csv.writer(file).writerows([("path", "labels", "split"), *rows])
+    return {
+        "instrument": model.instrument,
+        "seed": seed,
+        "min_similarity": min_similarity,
+        "acceptance_rate": count / len(scores),
+        "similarity": kept,
+        "trained_on": model.origin["trained_on"],
+    }

@@ -1,0 +1,16 @@
+"""`instrec models`: list the named models and their classes."""
+
+import argparse
+import textwrap
+
+
+def main(args: list[str]) -> int:
+    argparse.ArgumentParser(prog="instrec models", description="List the named models.").parse_args(
+        args
+    )
+    from instrec.inference.named import NAMED_MODELS, class_names
+
+    for name, description in NAMED_MODELS.items():
+        classes = textwrap.fill(", ".join(sorted(class_names(name))), 96)
+        print(f"{name}: {description}\n{textwrap.indent(classes, '    ')}")
+    return 0

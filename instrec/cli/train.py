@@ -1,0 +1,173 @@
+"""`fit`, `validate`, `test` and `predict`: LightningCLI, with a run folder."""
+
+import logging
+import re
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+from lightning import Trainer
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+from instrec.cli.configs import arrange, recipes
+from instrec.console import say
+from instrec.data import DemoDataModule
+from instrec.errors import InstrecError
+from instrec.models import EnsembleClassifier
+from instrec.models.base import Module
+from instrec.runs.folder import run_folder
+from instrec.runs.run import Run
+
+_SAVED = ("seed_everything", "test_after_fit", "model", "data", "trainer")
+# Lightning's advice on what is deliberate here.
+_ADVICE = (
+    "LightningCLI's args parameter is intended",
+    r"The '\w+' does not have many workers",
+    "The number of training batches .* is smaller than the logging interval",
+    r"Using `?DistributedSampler`? with the dataloaders",
+    "You're resuming from a checkpoint that ended before the epoch ended",
+    "Checkpoint directory .* exists and is not empty",
+    r"`isinstance\(treespec, LeafSpec\)` is deprecated",
+)
+
+
+class _Parser(LightningArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(*args, **kwargs | {"allow_abbrev": False})
+
+    def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        """The innermost cause, in place of pages of usage."""
+        lines = [line.strip(" -") for line in message.splitlines() if line.strip()]
+        lines = [line for line in lines if not line.startswith(("Problem with given", "Errors:"))]
+        cause = re.sub(r"\s*\(from [^)]*\)|init_args\.", "", " ".join(lines))[:400]
+        if "required" in cause and "model" in cause:
+            raise InstrecError(f"Name a recipe with --config: {', '.join(recipes())}.")
+        raise InstrecError(f"{cause}\nAdd --print_config to a working command to see its options.")
+
+
+class InstrecCLI(LightningCLI):
+    """Adds the run folder, and the scoring that ends `fit`."""
+
+    model: Module
+
+    def __init__(self, args: list[str], recipe: str | None) -> None:
+        self._recipe = recipe
+        super().__init__(
+            Module,
+            subclass_mode_model=True,
+            save_config_callback=None,
+            seed_everything_default=0,
+            trainer_defaults={
+                "default_root_dir": "runs",
+                "num_sanity_val_steps": 0,
+                "log_every_n_steps": 10,
+                "enable_model_summary": False,
+            },
+            parser_class=_Parser,
+            parser_kwargs={"prog": "instrec"},
+            args=args,
+            auto_configure_optimizers=False,
+            load_from_checkpoint_support=False,
+        )
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument(
+            "--test_after_fit",
+            type=bool,
+            default=True,
+            help="End `fit` by scoring the best weights on the test split.",
+        )
+
+    def _parse_ckpt_path(self) -> None:
+        """Lightning would let a checkpoint's options overrule the flags."""
+
+    def instantiate_trainer(self, **kwargs: Any) -> Trainer:
+        command = str(self.subcommand)
+        if self.datamodule is None:
+            raise InstrecError("Name a dataset, such as --data folder.yaml --data.root DIR.")
+        if command == "fit" and isinstance(self.model, EnsembleClassifier):
+            raise InstrecError("An ensemble's members are trained already; run it with `test`.")
+        settings = yaml.safe_load(self._parser(command).dump(self.config[command]))
+        checkpoint = settings.pop("ckpt_path", None)
+        settings = {key: settings[key] for key in _SAVED if key in settings}
+        _make_paths_absolute(settings)
+        given = dict(self._get(self.config_init, "trainer"))
+        folder = run_folder(given["default_root_dir"] or "runs", command, self._recipe, checkpoint)
+        self.run = Run(folder, settings)
+        options = self.run.trainer_options(self.model, command, given)
+        try:
+            return super().instantiate_trainer(**options)
+        except (ValueError, TypeError, ImportError, MisconfigurationException) as error:
+            raise InstrecError(f"The trainer's options do not work here: {error}") from error
+
+    def after_instantiate_classes(self) -> None:
+        if isinstance(self.datamodule, DemoDataModule) and self.datamodule.root is None:
+            paper = f"--data {self.model.paper_data} --data.root DIR"
+            if self.trainer.is_global_zero:
+                say(f"Using the small synthetic demo set. For the paper's dataset, add: {paper}")
+
+    def fit(self, model: Module, ckpt_path: str | None, **_: Any) -> None:
+        self.trainer.fit(model, datamodule=self.datamodule, ckpt_path=ckpt_path)
+        if self.trainer.fast_dev_run:  # type: ignore[attr-defined]
+            return
+        test = self.config["fit"]["test_after_fit"] and bool(model.data.stored("test"))
+        self._score(self.run.best_checkpoint(), validate=True, test=test)
+
+    def validate(self, ckpt_path: str | None, **_: Any) -> None:
+        self._score(ckpt_path, validate=True, test=False)
+
+    def test(self, ckpt_path: str | None, **_: Any) -> None:
+        self._score(ckpt_path, validate=self.model.calibrates, test=True)
+
+    def predict(self, model: Module, ckpt_path: str | None, **_: Any) -> None:
+        batches: Any = self.trainer.predict(model, datamodule=self.datamodule, ckpt_path=ckpt_path)
+        results = model.gather([result for batch in batches for result in batch])
+        self.run.write_predictions(self.trainer, results)
+
+    def _score(self, checkpoint: str | None, validate: bool, test: bool) -> None:
+        for stage in [self.trainer.validate] * validate + [self.trainer.test] * test:
+            stage(self.model, datamodule=self.datamodule, ckpt_path=checkpoint, verbose=False)
+            checkpoint = None  # Loading it again would undo what validation has fitted.
+        self.run.write_results(self.trainer, self.model)
+
+
+def _make_paths_absolute(settings: dict[str, Any]) -> None:
+    """So that a saved config works from any directory."""
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            _make_paths_absolute(value)
+        elif value and key in ("root", "extra_train", "members", "checkpoint"):
+            paths = [Path(each) for each in (value if isinstance(value, list) else [value])]
+            names = [str(path.absolute() if path.exists() else path) for path in paths]
+            settings[key] = names if isinstance(value, list) else names[0]
+
+
+def main(args: list[str]) -> int:
+    for package in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(package).setLevel(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        for advice in _ADVICE:
+            warnings.filterwarnings("ignore", advice)
+        arranged, recipe = arrange(args[1:], Path(scratch))
+        try:
+            InstrecCLI([args[0], *arranged], recipe)
+        except MisconfigurationException as error:
+            raise InstrecError(str(error)) from error
+        except ValueError as error:  # jsonargparse wraps what a constructor raises.
+            raise _innermost(error) from error
+        finally:
+            if wandb := sys.modules.get("wandb"):
+                wandb.finish(exit_code=int(sys.exc_info()[0] is not None))
+    return 0
+
+
+def _innermost(error: BaseException) -> BaseException:
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, InstrecError):
+        cause = cause.__cause__
+    return cause or error

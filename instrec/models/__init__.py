@@ -1,0 +1,35 @@
+"""LightningModules: one per architecture, the ensemble, and WaveGAN."""
+
+from instrec.models.architectures import (
+    CNNClassifier,
+    HanClassifier,
+    MTFDNNClassifier,
+    SwinClassifier,
+    TimbreAttentionClassifier,
+    TimbreCNNClassifier,
+    TimbreFCClassifier,
+    TimmClassifier,
+    ViTClassifier,
+)
+from instrec.models.classifier import Classifier
+from instrec.models.embedding_mlp import EmbeddingMLPClassifier
+from instrec.models.ensemble import EnsembleClassifier
+from instrec.models.svm import MTFSVMClassifier
+from instrec.models.wavegan import WaveGAN
+
+__all__ = [
+    "CNNClassifier",
+    "Classifier",
+    "EmbeddingMLPClassifier",
+    "EnsembleClassifier",
+    "HanClassifier",
+    "MTFDNNClassifier",
+    "MTFSVMClassifier",
+    "SwinClassifier",
+    "TimbreAttentionClassifier",
+    "TimbreCNNClassifier",
+    "TimbreFCClassifier",
+    "TimmClassifier",
+    "ViTClassifier",
+    "WaveGAN",
+]

@@ -1,0 +1,77 @@
+"""Training augmentation of a batch, on the model's device."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torchaudio.functional import mask_along_axis_iid
+
+from instrec.data.datasets import Batch
+from instrec.errors import check_range
+from instrec.inference.scorer import normalise_peak
+
+_MIX_RANGE_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Augment:
+    """Augmentation; zero turns each kind off.
+
+    Args:
+        gain_db: Change the level by up to this much, either way.
+        pitch_semitones: Shift the pitch by up to this much, by resampling, so the tempo moves too.
+        mix: Share of the clips that get another one added, along with its labels.
+        mixup: Blend pairs of clips and their targets; the alpha of the Beta distribution.
+        time_mask: SpecAugment: blank up to this share of the frames.
+        frequency_mask: SpecAugment: blank up to this share of the rows.
+    """
+
+    gain_db: float = 0.0
+    pitch_semitones: float = 0.0
+    mix: float = 0.0
+    mixup: float = 0.0
+    time_mask: float = 0.0
+    frequency_mask: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_range("augment.gain_db", self.gain_db, 0, 60)
+        check_range("augment.pitch_semitones", self.pitch_semitones, 0, 12)
+        check_range("augment.mixup", self.mixup, 0, 100)
+        for name in ("mix", "time_mask", "frequency_mask"):
+            check_range(f"augment.{name}", getattr(self, name), 0, 1)
+
+    @property
+    def changes_audio(self) -> bool:
+        return any((self.gain_db, self.pitch_semitones, self.mix, self.mixup))
+
+    def audio(self, batch: Batch) -> Batch:
+        """Waveforms at a peak of one, mixed, then scaled. The data module shifts the pitch."""
+        waveforms, targets, known = normalise_peak(batch.inputs), batch.targets, batch.known
+        targets = targets * known
+        if self.mix:
+            mixed = torch.rand_like(waveforms[:, :1]) < self.mix
+            other = waveforms.roll(1, 0) * mixed * _gain(waveforms, _MIX_RANGE_DB)
+            waveforms = normalise_peak(waveforms + other)
+            targets = torch.maximum(targets, targets.roll(1, 0) * mixed)
+            # Present in either is present; absent must be known of both.
+            known = torch.where(mixed, torch.maximum(known * known.roll(1, 0), targets), known)
+        if self.mixup:
+            alpha = torch.full_like(waveforms[:, :1], self.mixup)
+            share = torch.distributions.Beta(alpha, alpha, validate_args=False).sample()
+            waveforms = normalise_peak(torch.lerp(waveforms, waveforms.flip(0), share))
+            targets, known = torch.lerp(targets, targets.flip(0), share), known * known.flip(0)
+        if self.gain_db:
+            waveforms = waveforms * _gain(waveforms, self.gain_db)
+        return Batch(waveforms, targets, known)
+
+    def pictures(self, pictures: Tensor) -> Tensor:
+        for axis, share in ((2, self.frequency_mask), (3, self.time_mask)):
+            if share:
+                widest = round(share * pictures.shape[axis - 1])
+                keep = mask_along_axis_iid(torch.ones_like(pictures)[:, None], widest, 0.0, axis)
+                pictures = torch.where(keep[:, 0] > 0, pictures, pictures.mean((1, 2), True))
+        return pictures
+
+
+def _gain(waveforms: Tensor, range_db: float) -> Tensor:
+    return 10 ** (range_db * (2 * torch.rand_like(waveforms[:, :1]) - 1) / 20)

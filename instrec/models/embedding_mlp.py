@@ -1,0 +1,61 @@
+"""An MLP on the embeddings of a frozen encoder (Carvalho, Barbosa and Rêgo 2024)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+from instrec.data.clip import Needs
+from instrec.data.datasets import Batch
+from instrec.encoders import EncoderSettings, resolve
+from instrec.errors import InstrecError
+from instrec.inference.embedder import Embedder
+from instrec.inference.windows import Windowing
+from instrec.models.classifier import Classifier, Decision
+from instrec.models.losses import Loss
+from instrec.networks.mlp import MLPOptions
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class EmbeddingMLPClassifier(Classifier):
+    """The data module serves cached embeddings, so the encoder runs once per clip.
+
+    Args:
+        encoder: The frozen encoder, and its temporal support.
+    """
+
+    architecture: ClassVar[str] = "embedding_mlp"
+    paper_data: ClassVar[str] = "openmic.yaml"
+    network: MLPOptions = MLPOptions()
+    encoder: EncoderSettings = EncoderSettings()
+    window: Windowing = Windowing(seconds=10.0, overlap=0.0, pad="repeat")
+    loss: Loss = Loss("partial_bce")
+    decision: Decision = Decision(fit_thresholds=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._embedding_size: int | None = None
+        if self.augment.changes_audio:
+            raise InstrecError(
+                "Embeddings are computed once, so of the augmentations only the masks apply."
+            )
+        if self.window.mode != "slide" or self.window.seconds < self.encoder.support_seconds:
+            raise InstrecError("An encoder needs sliding windows no shorter than its support.")
+
+    @cached_property
+    def needs(self) -> Needs:
+        embedder = Embedder(resolve(self.encoder))
+        return Needs(embedder.sample_rate, self.window, embedder=embedder)
+
+    def front_end_spec(self) -> dict[str, Any]:
+        assert self.needs.embedder is not None
+        size = self._embedding_size or self.data.stored("train")[0].load().shape[1]
+        return {"encoder": self.needs.embedder.settings, "embedding_size": size}
+
+    def check_front_end(self, stored: dict[str, Any]) -> None:
+        self._embedding_size = stored["embedding_size"]
+        ours = self.front_end_spec()["encoder"]
+        if replace(EncoderSettings(**stored["encoder"]), checkpoint=ours.checkpoint) != ours:
+            raise InstrecError("The checkpoint was trained on another encoder, or other weights.")
+
+    def training_pictures(self, batch: Batch) -> Batch:
+        return batch

@@ -1,0 +1,130 @@
+"""Figures for one split. Unknown labels count in none of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import torch
+from torchmetrics.functional import classification as metrics
+
+from instrec.inference.thresholds import decide
+
+_UNKNOWN = -1
+_MEASURES = {
+    "precision": metrics.binary_precision,
+    "recall": metrics.binary_recall,
+    "f1": metrics.binary_f1_score,
+}
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Clip scores beside the truth; the arrays are (clips, classes).
+
+    On a `single_label` split the answer is the best class; otherwise the thresholds decide.
+    Macro averages and mAP are over the classes that have a positive clip in the split, and LRAP
+    over the clips that have a positive class.
+    """
+
+    class_names: tuple[str, ...]
+    scores: np.ndarray
+    targets: np.ndarray
+    known: np.ndarray
+    thresholds: tuple[float, ...]
+    top: int | None = None
+    single_label: bool = False
+    window_scores: list[np.ndarray] = field(default_factory=list)
+    extras: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def predictions(self) -> np.ndarray:
+        if self.single_label:
+            return decide(self.scores * self.known, [0.0] * len(self.class_names), top=1)
+        return decide(self.scores, self.thresholds, self.top)
+
+    @cached_property
+    def support(self) -> np.ndarray:
+        return np.asarray((self.targets & self.known).sum(axis=0))
+
+    @cached_property
+    def _truth(self) -> torch.Tensor:
+        return torch.from_numpy(np.where(self.known, self.targets, _UNKNOWN))
+
+    @cached_property
+    def per_class(self) -> dict[str, np.ndarray]:
+        """Precision, recall, f1 and ap, each (classes,); ap is 0 without a positive clip."""
+        answers, truth = torch.from_numpy(self.predictions).T.long(), self._truth.T
+        figures = {
+            name: measure(answers, truth, multidim_average="samplewise", ignore_index=_UNKNOWN)
+            for name, measure in _MEASURES.items()
+        }
+        figures["ap"] = torch.zeros(len(truth))
+        scores = torch.from_numpy(self.scores).T.clamp(0, 1)
+        for column in np.flatnonzero(self.support):
+            figures["ap"][column] = metrics.binary_average_precision(
+                scores[column], truth[column], ignore_index=_UNKNOWN
+            )
+        return {name: values.double().numpy() for name, values in figures.items()}
+
+    def of_classes(self, names: Sequence[str]) -> "Evaluation":
+        """The same scores and thresholds for some of the classes."""
+        columns = [column for column, name in enumerate(self.class_names) if name in names]
+        return Evaluation(
+            tuple(self.class_names[column] for column in columns),
+            self.scores[:, columns],
+            self.targets[:, columns],
+            self.known[:, columns],
+            tuple(self.thresholds[column] for column in columns),
+        )
+
+    def micro(self, measure: str) -> float:
+        answers = torch.from_numpy(self.predictions).long()
+        return float(_MEASURES[measure](answers, self._truth, ignore_index=_UNKNOWN))
+
+    def macro(self, measure: str) -> float:
+        return _mean(self.per_class[measure], self.support > 0)
+
+    def lrap(self) -> float:
+        positives = self.targets & self.known
+        rows = positives.any(axis=1)
+        if not rows.any() or len(self.class_names) == 1:
+            return float(rows.any())
+        # Unknown classes rank below every known one, where they cost nothing.
+        ranked = np.where(self.known, (1 + self.scores.clip(0, 1)) / 2, 0)[rows]
+        return float(
+            metrics.multilabel_ranking_average_precision(
+                torch.from_numpy(ranked), torch.from_numpy(positives[rows]).long(), ranked.shape[1]
+            )
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, float]:
+        figures = {}
+        for name in _MEASURES:
+            figures[f"{name}_micro"] = self.micro(name)
+            figures[f"{name}_macro"] = self.macro(name)
+            figures[f"{name}_weighted"] = _mean(self.per_class[name], self.support)
+        figures |= {"map": self.macro("ap"), "lrap": self.lrap(), "clips": len(self.scores)}
+        return figures | self.extras
+
+    def flat(self, split: str) -> dict[str, float]:
+        """All figures, under the keys of `metrics.json`."""
+        figures = dict(self.summary)
+        for column, name in enumerate(self.class_names):
+            figures[f"support/{name}"] = int(self.support[column])
+            if self.support[column]:
+                figures |= {f"{key}/{name}": float(v[column]) for key, v in self.per_class.items()}
+        return {f"{split}/{key}": value for key, value in figures.items()}
+
+    def confusion(self) -> np.ndarray:
+        """Counts of (true class, answer). With several labels, a class that was found counts on
+        the diagonal, and one that was missed is shared among the clip's false alarms."""
+        truth, answers = self.targets & self.known, self.predictions & self.known
+        wrong = answers & ~truth
+        shares = wrong / np.maximum(wrong.sum(axis=1, keepdims=True), 1)
+        return np.asarray(np.diag((truth & answers).sum(axis=0)) + (truth & ~answers).T @ shares)
+
+
+def _mean(values: np.ndarray, weights: np.ndarray) -> float:
+    return float(np.average(values, weights=weights)) if weights.any() else 0.0

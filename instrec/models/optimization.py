@@ -1,0 +1,56 @@
+"""The optimiser, its schedule, and early stopping."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import torch
+from torch import nn
+
+from instrec.errors import InstrecError, check_range
+
+_WARM_UP = 0.2
+
+
+@dataclass(frozen=True)
+class Optimization:
+    """How the weights are fitted.
+
+    Args:
+        name: `adam` adds the weight decay to the gradient; `adamw` decouples it.
+        learning_rate: The rate, or the peak of `one_cycle`.
+        weight_decay: Weight decay.
+        schedule: `one_cycle` warms up over a fifth of the run, then decays as a cosine.
+        monitor: The validation figure that picks the best weights and stops training.
+        patience: Stop after this many validations without a better figure; null never stops.
+    """
+
+    name: Literal["adam", "adamw"] = "adam"
+    learning_rate: float = 1e-3
+    weight_decay: float = 0.0
+    schedule: Literal["constant", "one_cycle"] = "constant"
+    monitor: Literal["loss", "f1_micro", "f1_macro", "f1_weighted", "map", "lrap"] = "loss"
+    patience: int | None = 3
+
+    def __post_init__(self) -> None:
+        check_range("optimizer.learning_rate", self.learning_rate, 0, 10)
+        check_range("optimizer.weight_decay", self.weight_decay, 0, 10)
+
+    def build(self, parameters: Iterable[nn.Parameter], total_steps: float) -> Any:
+        """What `configure_optimizers` returns."""
+        kind = torch.optim.Adam if self.name == "adam" else torch.optim.AdamW
+        optimizer = kind(parameters, self.learning_rate, weight_decay=self.weight_decay)
+        if self.schedule == "constant":
+            return optimizer
+        if not 0 < total_steps < math.inf:
+            raise InstrecError("The one_cycle schedule needs --trainer.max_epochs or max_steps.")
+
+        # Unlike torch's OneCycleLR, this stores no length, so a resumed run can be made longer.
+        def factor(step: int) -> float:
+            done = min(1.0, (step + 0.5) / total_steps)
+            decay = (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+            return done / _WARM_UP if done < _WARM_UP else decay
+
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
+        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]

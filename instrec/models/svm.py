@@ -1,0 +1,51 @@
+"""The SVM on texture features, as a LightningModule: one epoch collects, scikit-learn fits."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from instrec.data.datasets import Batch
+from instrec.features import FeatureSettings
+from instrec.inference.windows import Windowing
+from instrec.models.architectures import TEXTURE, WHOLE_CLIP
+from instrec.models.classifier import Decision, PictureClassifier
+from instrec.models.losses import Loss
+from instrec.networks.mtf import SVM, SVMOptions, summarise
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MTFSVMClassifier(PictureClassifier):
+    """MTF-SVM of Reghunath and Rajan 2022."""
+
+    architecture: ClassVar[str] = "mtf_svm"
+    network: SVMOptions = SVMOptions()
+    features: FeatureSettings = FeatureSettings(**vars(TEXTURE) | {"standardise": False})
+    window: Windowing = WHOLE_CLIP
+    loss: Loss = Loss("bce")
+    # A machine against the rest is shy, so its scores are taken relative to the best class's.
+    decision: Decision = Decision("s2", threshold=0.8)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.automatic_optimization = False
+        self._collected: list[list[np.ndarray]] = []
+
+    def training_step(self, batch: Batch) -> None:
+        with torch.no_grad():
+            pictures, targets, known = self.training_pictures(batch)
+            summaries = summarise(self.augment.pictures(pictures))
+        self._collected.append([part.cpu().numpy() for part in (summaries, targets, known)])
+        # It moves nothing, but Lightning saves checkpoints only when steps are counted.
+        self.optimizers().step()  # type: ignore[union-attr]
+
+    def on_validation_start(self) -> None:
+        if self._collected:
+            parts = zip(*self.gather(self._collected), strict=True)
+            self._collected = []
+            assert isinstance(self.recognizer.network, SVM)
+            self.recognizer.network.fit(*map(np.concatenate, parts))
+
+    def configure_optimizers(self) -> Any:
+        return torch.optim.SGD(self.parameters(), lr=0.0)

@@ -1,0 +1,211 @@
+"""WaveGAN for one instrument, trained as a WGAN-GP (Reghunath and Rajan 2022)."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from lightning.pytorch.strategies import ParallelStrategy
+from torch import Tensor, nn
+
+from instrec.data.clip import Needs, Split
+from instrec.data.datasets import Batch
+from instrec.errors import InstrecError, check_range
+from instrec.features import likeness
+from instrec.inference.scorer import normalise_peak
+from instrec.inference.windows import Windowing
+from instrec.models.base import Module
+from instrec.networks.wavegan import Critic, Generator, WaveGANOptions, gradient_penalty
+
+_FIXED_LATENTS = 256
+_MAX_REFERENCES = 2048
+_CHUNK = 16
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class WaveGAN(Module):
+    """Learns one instrument from the training split. A step is one update of the generator.
+
+    Args:
+        instrument: The class to learn, from the clips that hold it alone.
+        network: The size of the generator and the critic.
+        sample_rate: In Hz; the paper uses 16,000 and 44,100.
+        crops: Where a longer clip is sliced: anywhere, or at its onset, which suits single notes.
+        critic_steps: Updates of the critic, each on a fresh batch, per step.
+        penalty_weight: Weight of the gradient penalty.
+        learning_rate: Of both Adam optimisers.
+        betas: Of both Adam optimisers.
+        steps_per_epoch: Steps between validations and checkpoints.
+    """
+
+    instrument: str = "cello"
+    network: WaveGANOptions = WaveGANOptions()
+    sample_rate: int = 16000
+    crops: Literal["random", "onset"] = "random"
+    critic_steps: int = 5
+    penalty_weight: float = 10.0
+    learning_rate: float = 1e-4
+    betas: tuple[float, float] = (0.5, 0.9)
+    steps_per_epoch: int = 100
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("sample_rate", self.sample_rate, 8000, self.network.samples * 10)
+        check_range("critic_steps", self.critic_steps, 1, 100)
+        check_range("steps_per_epoch", self.steps_per_epoch, 1, 10**6)
+        self.automatic_optimization = False
+        self.generator, self.critic = Generator(self.network), Critic(self.network)
+        self.likeness = likeness.Likeness(self.sample_rate)
+        # What is known of the training clips, and of the generator before it saw them.
+        self.origin: dict[str, Any] = {}
+        self._figures: dict[str, float] = {}
+
+    @property
+    def needs(self) -> Needs:
+        mode: Literal["slide", "onset"] = "onset" if self.crops == "onset" else "slide"
+        return Needs(
+            self.sample_rate,
+            Windowing(self.network.samples / self.sample_rate, mode=mode),
+            instrument=self.instrument,
+            draws=(self.steps_per_epoch, self.critic_steps),
+        )
+
+    @property
+    def monitor(self) -> tuple[str, str]:
+        # Held-out clips must not even choose the checkpoint, as classifiers are scored on them.
+        return "train/frechet", "min"
+
+    def headline(self, split: Split) -> list[str]:
+        return [f"{split}/frechet", f"{split}/accepted"]
+
+    def figures(self) -> dict[str, float]:
+        return self._figures
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        return [
+            torch.optim.Adam(network.parameters(), self.learning_rate, self.betas)
+            for network in (self.generator, self.critic)
+        ]
+
+    @torch.no_grad()
+    def on_train_start(self) -> None:
+        stored = self.data.stored("train")
+        seen = sorted({each.digest for each in stored}.union(self.origin.get("trained_on", [])))
+        real = self.real("train", _MAX_REFERENCES)
+        self.origin = {"untrained": self._moments(self.fixed())} | self.origin
+        self.origin |= {"trained_on": seen, "moments": self._moments(real)}
+        self.origin["references"] = self._each(self.likeness.spectra, real)
+
+    def training_step(self, batch: Batch) -> None:
+        optimizers: Any = self.optimizers()
+        for real in normalise_peak(batch.inputs).chunk(self.critic_steps):
+            with torch.no_grad():
+                fake = self._fake(len(real))
+            real_scores, fake_scores = self.critic(torch.cat([real, fake])).chunk(2)
+            wasserstein = real_scores.mean() - fake_scores.mean()
+            penalty = gradient_penalty(self.critic, real, fake)
+            self._backward(self.penalty_weight * penalty - wasserstein, self.critic)
+            # Through the strategy, an update is not counted, so `max_steps` is the generator's.
+            self.trainer.strategy.optimizer_step(optimizers[1].optimizer, lambda: None)
+        with self.toggled_optimizer(optimizers[0]):
+            self._backward(-self.critic(self._fake(len(real))).mean(), self.generator)
+            optimizers[0].step()
+        self.log_dict({"train/wasserstein": wasserstein, "train/penalty": penalty}, prog_bar=True)
+
+    def validation_step(self, batch: Any) -> None:
+        """A distance is between whole sets, so it is computed at the epoch's end."""
+
+    def test_step(self, batch: Any) -> None:
+        """As `validation_step`."""
+
+    def predict_step(self, batch: Any) -> None:
+        raise InstrecError("A generator tags nothing. Write its clips with `instrec generate`.")
+
+    def on_validation_epoch_end(self) -> None:
+        self._evaluate("val")
+
+    def on_test_epoch_end(self) -> None:
+        self._evaluate("test")
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["instrec"] = {"generator": self.origin}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        stored = checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY]
+        if "generator" not in checkpoint["instrec"]:
+            raise InstrecError("The checkpoint is a classifier's, not a WaveGAN's.")
+        if (stored["instrument"], stored["sample_rate"]) != (self.instrument, self.sample_rate):
+            raise InstrecError(
+                f"The checkpoint is for {stored['instrument']} at {stored['sample_rate']} Hz. "
+                "Leave out --config to use its run's own."
+            )
+        self.origin = checkpoint["instrec"]["generator"]
+
+    def similarity(self, waveforms: Tensor) -> Tensor:
+        """(clips,): each one's similarity to the nearest training clip."""
+        spectra = self._each(self.likeness.spectra, waveforms)
+        return likeness.similarity(spectra, self.origin["references"])
+
+    def fixed(self, count: int = _FIXED_LATENTS) -> Tensor:
+        """Clips from the same latents at every call."""
+        latents = self.generator.latents(_FIXED_LATENTS, torch.Generator().manual_seed(0))
+        return self._each(self.generator, latents[:count])
+
+    def real(self, split: Split, count: int = _MAX_REFERENCES) -> Tensor:
+        """The first slice of up to `count` clips from all over a split."""
+        window, size, stored = self.needs.window, self.network.samples, self.data.stored(split)
+        slices = []
+        for each in stored[:: -(-len(stored) // count)]:
+            samples = each.load()
+            start = window.onset(samples) if window.mode == "onset" else 0
+            slices.append(window.fill(samples[start : start + size], size))
+        return torch.from_numpy(np.stack(slices))
+
+    def _evaluate(self, split: Split) -> None:
+        if not self.origin:
+            if self.trainer.sanity_checking:
+                return
+            raise InstrecError("The model has no weights yet: fit it, or pass --ckpt_path.")
+        fake, real = self.fixed(), self.real(split)
+        generated, held_out = self._moments(fake), self._moments(real)
+        figures = {
+            "train/frechet": likeness.frechet_distance(generated, self.origin["moments"]),
+            f"{split}/frechet": likeness.frechet_distance(generated, held_out),
+            f"{split}/frechet_untrained": likeness.frechet_distance(
+                self.origin["untrained"], held_out
+            ),
+            f"{split}/frechet_real": likeness.frechet_distance(self.origin["moments"], held_out),
+            f"{split}/accepted": float(
+                (self.similarity(fake) > likeness.MIN_SIMILARITY).double().mean()
+            ),
+            f"{split}/accepted_real": float(
+                (self.similarity(real) > likeness.MIN_SIMILARITY).double().mean()
+            ),
+            f"{split}/clips": float(len(real)),
+        }
+        self._figures |= figures
+        self.log_dict(figures, sync_dist=True)
+
+    def _fake(self, count: int) -> Tensor:
+        return self.generator(self.generator.latents(count).to(self.device))
+
+    def _moments(self, waveforms: Tensor) -> Tensor:
+        return likeness.moments(self._each(self.likeness.segments, waveforms))
+
+    @torch.no_grad()
+    def _each(self, function: Any, items: Tensor) -> Tensor:
+        parts: Sequence[Tensor] = items.split(_CHUNK)
+        return torch.cat([function(part.to(self.device)).float().cpu() for part in parts])
+
+    def _backward(self, loss: Tensor, network: nn.Module) -> None:
+        """DDP expects every weight in every pass, so one network's gradients are averaged here."""
+        strategy = self.trainer.strategy
+        network.zero_grad()
+        parallel = isinstance(strategy, ParallelStrategy)
+        with strategy.block_backward_sync() if parallel else nullcontext():  # type: ignore[attr-defined]
+            self.manual_backward(loss)
+        for parameter in network.parameters() if parallel else ():
+            parameter.grad = strategy.reduce(parameter.grad, reduce_op="mean")

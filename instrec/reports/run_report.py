@@ -1,0 +1,187 @@
+"""What the report of a run shows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+import yaml
+
+from instrec.audio import resample
+from instrec.data.clip import Split
+from instrec.data.datasets import StoredClip
+from instrec.features import FeatureSettings, LogMel
+from instrec.inference.aggregation import Aggregation, aggregate
+from instrec.inference.scorer import Scorer
+from instrec.inference.windows import cut
+from instrec.models import EnsembleClassifier, WaveGAN
+from instrec.models.base import Module
+from instrec.models.metrics import Evaluation
+from instrec.models.recognition import Recognition
+from instrec.reports import figures
+from instrec.reports.activations import block_activations
+from instrec.reports.page import Report, Sound, Table, png
+
+_EXAMPLES = 4
+_EXAMPLE_SECONDS = 8
+_TSNE_CLIPS = range(6, 301)
+_CURVES = ("loss", "f1_micro", "map", "frechet", "wasserstein", "penalty")
+_PER_CLASS = ("precision", "recall", "f1", "ap")
+
+
+def build_report(
+    title: str, model: Module, history: Sequence[dict[str, float]], settings: dict[str, Any]
+) -> Report:
+    """The report on a model that has just been validated or tested."""
+    report = Report(title, yaml.safe_dump(settings, sort_keys=False))
+    flat = model.figures()
+    splits = [split for split in ("val", "test") if f"{split}/clips" in flat]
+    names = [key.partition("/")[2] for key in flat if key.startswith(f"{splits[0]}/")]
+    rows = [[name, *(flat[f"{s}/{name}"] for s in splits)] for name in names if "/" not in name]
+    report.tables.append(Table("Figures", ["figure", *splits], rows, printed=True))  # type: ignore[arg-type]
+    if history:
+        report.pictures["Training"] = _curves(history)
+    model.eval()
+    if isinstance(model, WaveGAN):
+        add_generated(report, model)
+    elif isinstance(model, Recognition):
+        _add_recognition(report, model, "test" if "test" in splits else "val")
+    return report
+
+
+@torch.no_grad()
+def add_generated(report: Report, model: WaveGAN) -> None:
+    """Real training clips above clips from fixed latents."""
+    clips = {"real": model.real("train", _EXAMPLES), "generated": model.fixed(_EXAMPLES)}
+    titled = [
+        (kind, picture)
+        for kind, waveforms in clips.items()
+        for picture in model.likeness(waveforms.to(model.device)).cpu().numpy()
+    ]
+    report.pictures["Spectrograms"] = png(figures.pictures(titled, same_scale=True))
+    report.sounds += [
+        Sound(f"generated {number}", samples, model.sample_rate)
+        for number, samples in enumerate(clips["generated"].numpy(), 1)
+    ]
+
+
+def _curves(history: Sequence[dict[str, float]]) -> bytes:
+    charts: dict[str, Any] = {}
+    for name in _CURVES:
+        for side in ("train", "val"):
+            key = f"{side}/{name}"
+            if points := [(each["epoch"], each[key]) for each in history if key in each]:
+                charts.setdefault(name, {})[side] = tuple(zip(*points, strict=True))
+    return png(figures.lines(charts, "epoch"))
+
+
+def _add_recognition(report: Report, model: Recognition, split: Split) -> None:
+    if isinstance(model, EnsembleClassifier):
+        report.tables += _ablation(model, split)
+    for side, each in model.evaluations.items():
+        report.tables.append(_per_class(side, each))
+    evaluation = model.evaluations[split]
+    names = evaluation.class_names
+    series = {name: evaluation.per_class[name] for name in _PER_CLASS[:3]}
+    report.pictures |= {
+        f"Precision, recall and F1 ({split})": png(figures.bars(names, series)),
+        f"Confusion matrix ({split})": png(
+            figures.confusion(names, evaluation.confusion(), evaluation.support)
+        ),
+        "F1 against threshold": png(figures.lines(_threshold_curves(model), "threshold")),
+    }
+    if isinstance(scorer := model.recognizer, Scorer):
+        _add_tsne(report, model, scorer, "val" if "val" in model.heard else split)
+    _add_examples(report, model, split)
+
+
+def _per_class(split: Split, evaluation: Evaluation) -> Table:
+    rows: list[list[Any]] = []
+    for column, name in enumerate(evaluation.class_names):
+        clips = int(evaluation.support[column])
+        values = [float(evaluation.per_class[key][column]) if clips else None for key in _PER_CLASS]
+        rows.append([name, *values, clips, evaluation.thresholds[column]])
+    return Table(f"Per class ({split})", ["class", *_PER_CLASS, "clips", "threshold"], rows)
+
+
+def _ablation(model: EnsembleClassifier, split: Split) -> list[Table]:
+    subsets: dict[str, dict[str, float]] = {}
+    for key, value in model.evaluations[split].extras.items():
+        _, subset, figure = key.split("/")
+        subsets.setdefault(subset, {})[figure] = value
+    weights = np.array(model.ensemble.spec.weights)
+    shares = zip(model.members, (weights / weights.sum()).tolist(), strict=True)
+    members: Any = [[str(number), name, share] for number, (name, share) in enumerate(shares, 1)]
+    rows: Any = [[subset, *values.values()] for subset, values in subsets.items()]
+    return [
+        Table("Members", ["member", "model", "weight"], members, printed=True),
+        Table(f"Subsets ({split})", ["members", *subsets["1"]], rows, printed=True),
+    ]
+
+
+def _threshold_curves(model: Recognition) -> dict[str, Any]:
+    """Han's Figure 4, for both of his aggregations."""
+    steps: dict[Aggregation, np.ndarray] = {
+        "s1": np.r_[0.02:0.19:0.02, 0.2:0.91:0.1],
+        "s2": np.r_[0.05:0.96:0.05],
+    }
+    charts: dict[str, Any] = {}
+    for method, thresholds in steps.items():
+        for split, evaluation in model.evaluations.items():
+            scores = np.array([aggregate(each, method) for each in evaluation.window_scores])
+            relaxed = replace(evaluation, scores=scores, single_label=False, top=None)
+            tried = [replace(relaxed, thresholds=(each,) * scores.shape[1]) for each in thresholds]
+            charts.setdefault(method.upper(), {}).update(
+                {
+                    f"{split} micro": (thresholds, [each.micro("f1") for each in tried]),
+                    f"{split} macro": (thresholds, [each.macro("f1") for each in tried]),
+                }
+            )
+    return charts
+
+
+def _spread(items: Sequence[Any], count: int) -> list[Any]:
+    places = np.linspace(0, len(items) - 1, min(count, len(items)))
+    return [items[round(place)] for place in places]
+
+
+@torch.no_grad()
+def _picture(model: Recognition, scorer: Scorer, stored: StoredClip) -> torch.Tensor:
+    """What the network gets of a clip's first window, (rows, frames)."""
+    if model.needs.embedder:
+        return torch.tensor(stored.load()[0], device=scorer.device)
+    window = scorer.spec.window
+    samples = stored.load()[: round(window.clip_seconds * model.needs.sample_rate)]
+    samples = resample(samples, model.needs.sample_rate, scorer.sample_rate)
+    first = next(cut([samples], window, scorer.sample_rate)).samples
+    waveform = torch.tensor(first[: window.samples(scorer.sample_rate)], device=scorer.device)
+    return scorer.pictures(waveform[None])[0]
+
+
+def _add_tsne(report: Report, model: Recognition, scorer: Scorer, split: Split) -> None:
+    clips = _spread([each for each in model.data.stored(split) if each.length], _TSNE_CLIPS[-1])
+    if len(clips) not in _TSNE_CLIPS:
+        return
+    inputs = torch.stack([_picture(model, scorer, each) for each in clips])
+    parts = [block_activations(scorer.network, part) for part in inputs.split(16)]
+    layers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    labels = [each.clip.labels for each in clips]
+    names = [min(each) if len(each) == 1 else "(several)" if each else "(none)" for each in labels]
+    report.pictures[f"t-SNE of the activations ({split})"] = png(figures.tsne(layers, names))
+
+
+def _add_examples(report: Report, model: Recognition, split: Split) -> None:
+    evaluation, stored = model.evaluations[split], model.data.stored(split)
+    settings, titled = FeatureSettings(), []
+    for row, index in _spread(list(enumerate(model.heard[split].indices)), _EXAMPLES):
+        clip = stored[index].clip
+        if clip.path.suffix == ".json":
+            return  # Features that came without their audio.
+        samples = clip.read(settings.sample_rate)[0][: _EXAMPLE_SECONDS * settings.sample_rate]
+        answer = ", ".join(np.array(evaluation.class_names)[evaluation.predictions[row]])
+        caption = f"truth: {', '.join(sorted(clip.labels)) or 'none'}\nanswer: {answer or 'none'}"
+        titled.append((caption, LogMel(settings)(torch.tensor(samples)[None])[0].numpy()))
+        caption = figures.plain(f"{clip.path.name}; {caption}").replace("\n", "; ")
+        report.sounds.append(Sound(caption, samples, settings.sample_rate))
+    report.pictures[f"Examples ({split})"] = png(figures.pictures(titled))

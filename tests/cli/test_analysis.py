@@ -1,0 +1,105 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from instrec import Recognizer
+from instrec.audio import read
+from instrec.inference.model_file import load_model
+from instrec.networks.base import Shape
+from instrec.networks.han import Han, HanOptions
+from instrec.reports.activations import deconvolve
+
+
+@pytest.fixture(scope="module")
+def run_of(train):
+    runs = {}
+
+    def run(recipe):
+        if recipe not in runs:
+            runs[recipe] = train("--config", recipe, "--test_after_fit=false")
+        return runs[recipe]
+
+    return run
+
+
+def test_compare_pools_seeds_and_names_what_differs(cli, trained, tmp_path):
+    config = (trained / "config.yaml").read_text()
+    changes = [
+        ("", ""),
+        ("seed_everything: 0", "seed_everything: 1"),
+        ("dropout: 0.2", "dropout: 0.5"),
+    ]
+    for index, (change, f1) in enumerate(zip(changes, (0.5, 0.7, 0.9), strict=True)):
+        (run := tmp_path / f"cnn-20260101-00000{index}-abcd").mkdir()
+        (run / "config.yaml").write_text(config.replace(*change))
+        (run / "metrics.json").write_text(json.dumps({"test/f1_micro": f1, "test/clips": 3}))
+    rows = [
+        " ".join(line.split())
+        for line in cli("compare", *sorted(tmp_path.iterdir()))[1].splitlines()
+    ]
+    assert "cnn model.network.dropout=0.2 2 0.600 ± 0.141" in rows
+    assert "cnn model.network.dropout=0.5 1 0.900" in rows
+    assert "not a finished run" in cli("compare", tmp_path)[2]
+
+
+@pytest.mark.parametrize(
+    ("recipe", "title"),
+    [("han.yaml", "block 4, unit"), ("timbre_attention.yaml", "attention weights")],
+)
+def test_explain_draws_the_views_and_the_networks_insides(
+    cli, run_of, clips, tmp_path, recipe, title
+):
+    assert (
+        cli("explain", run_of(recipe), clips / "cello/0.wav", "--output", tmp_path / "a.svg")[0]
+        == 0
+    )
+    drawing = (tmp_path / "a.svg").read_text()
+    assert all(text in drawing for text in ("mel spectrogram", "modgdgram", "tempogram", title))
+
+
+def test_deconvolution_of_a_linear_network_is_the_gradient_of_the_units_energy():
+    torch.manual_seed(0)
+    network = Han(HanOptions("relu"), Shape(32, 20, 2)).eval()
+    for layer in network.modules():
+        if isinstance(layer, nn.Conv2d):
+            layer.weight.data.abs_().add_(1e-3)  # All is positive, so no ReLU cuts anything.
+    picture = (torch.rand(32, 20) + 0.1).requires_grad_()
+    [(unit, projection)] = deconvolve(network, picture, 1)[1]
+    (network.blocks[:2](picture[None, None])[0, unit].square().sum() / 2).backward()
+    np.testing.assert_allclose(projection, picture.grad, rtol=1e-3)
+
+
+@pytest.mark.parametrize("recipe", ["swin.yaml", "han.yaml"])
+def test_an_exported_graph_gives_the_models_scores(cli, run_of, clips, tmp_path, recipe):
+    onnxruntime = pytest.importorskip("onnxruntime")
+    assert cli("export", run_of(recipe), "--output", tmp_path / "a.onnx")[0] == 0
+    session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
+    about = {
+        key: json.loads(text) for key, text in session.get_modelmeta().custom_metadata_map.items()
+    }
+    rate = about["sample_rate"]
+    window = np.resize(read(clips / "cello/0.wav", rate), round(about["window"]["seconds"] * rate))
+    [scores] = session.run(None, {"waveforms": window[None]})[0]
+    expected = Recognizer.load(run_of(recipe), aggregation="average").tag(window, rate).scores
+    assert dict(zip(about["class_names"], scores, strict=True)) == pytest.approx(expected, abs=1e-3)
+
+
+def test_calibrate_prints_both_tables_and_stores_families(cli, trained, clips, tmp_path):
+    for index in range(16):
+        name, stem = (("cello", "bowed_strings"), ("flute", "wind"))[index % 2]
+        (song := tmp_path / "songs" / str(index) / stem).mkdir(parents=True)
+        shutil.copy(clips / name / f"{index // 2}.wav", song / "a.wav")
+        stems = [{"stemName": stem, "tracks": [{"id": "a", "extension": "wav"}]}]
+        (song.parent / "data.json").write_text(json.dumps({"stems": stems}))
+    model = shutil.copy(trained / "model.safetensors", tmp_path)
+    status, output, _ = cli("calibrate", model, "--root", tmp_path / "songs")
+    assert status == 0
+    assert re.search(r"top3_average +1\.000", output) and re.search(r"all 2 +best +1\.000", output)
+    assert load_model(model)[1].members == (("clarinet", "flute"), ("cello",))
+    assert Recognizer.load(model, families=True).tag(clips / "flute/0.wav").instruments == ["wind"]
+    assert Recognizer.load(model).tag(clips / "flute/0.wav").instruments == ["flute"]

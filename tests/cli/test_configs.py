@@ -1,0 +1,108 @@
+"""Every packaged YAML goes through the real command line."""
+
+import json
+
+import pytest
+import yaml
+
+from instrec import Recognizer
+from instrec.audio import find_audio
+from instrec.cli import main
+from instrec.resources import configs_dir
+
+# The others need more than a folder of clips, and have tests of their own.
+PLAIN = sorted(
+    path.name
+    for path in configs_dir().glob("*.yaml")
+    if not path.name.startswith(("wavegan", "openmic", "embedding", "ensemble"))
+)
+
+
+@pytest.fixture
+def settings(capsys):
+    def parse(*args):
+        capsys.readouterr()
+        with pytest.raises(SystemExit, match="0"):
+            main(["fit", *map(str, args), "--print_config"])
+        return yaml.safe_load(capsys.readouterr().out)
+
+    return parse
+
+
+@pytest.mark.parametrize("recipe", PLAIN)
+def test_a_recipe_trains_and_its_model_file_tags(train, clips, recipe):
+    run = train("--config", recipe, "--data.batch_size", 4, "--trainer.limit_train_batches", 2)
+    assert {path.name for path in run.iterdir()} == {
+        *("config.yaml", "last.ckpt", "best.ckpt"),
+        *("model.safetensors", "metrics.json", "report.html"),
+    }
+    figures = json.loads((run / "metrics.json").read_text())
+    assert 1 / 3 <= figures["test/lrap"] <= 1
+    assert figures["test/clips"] == sum(v for k, v in figures.items() if "test/support" in k) == 4
+    scores = Recognizer.load(run).tag(find_audio(clips)[0]).scores
+    assert set(scores) == {"cello", "clarinet", "flute"} and max(scores.values()) > 0
+
+
+@pytest.mark.parametrize(
+    "path", sorted(configs_dir().glob("data/*.yaml")), ids=lambda path: path.name
+)
+def test_a_dataset_replaces_the_demo_wherever_it_stands(settings, path):
+    data = settings("--data.root", "DIR", "--data", path.name, "--config", "han.yaml")["data"]
+    assert data["class_path"].lower() == f"instrec.data.{path.stem}datamodule"
+    assert (data["init_args"]["root"], data["init_args"]["batch_size"]) == ("DIR", 128)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(configs_dir().glob("trainer/*.yaml")), ids=lambda path: path.name
+)
+def test_a_trainer_file_keeps_the_recipes_clipping(settings, path):
+    trainer = settings("--config", "swin.yaml", "--config", path.name)["trainer"]
+    assert trainer["strategy"]["class_path"].endswith("DDPStrategy")
+    assert trainer["gradient_clip_val"] == 0.5
+
+
+@pytest.mark.parametrize(
+    "path", sorted(configs_dir().glob("sweeps/*.yaml")), ids=lambda path: path.name
+)
+def test_a_sweeps_options_exist(settings, path):
+    sweep = yaml.safe_load(path.read_text())
+    fixed = [
+        each for each in sweep["command"][sweep["command"].index("fit") + 1 :] if "${" not in each
+    ]
+    chosen = {name: options["values"][-1] for name, options in sweep["parameters"].items()}
+    parsed = settings(*fixed, *(f"--{name}={value}" for name, value in chosen.items()))
+    assert parsed["seed_everything"] == chosen["seed_everything"]
+
+
+def test_a_config_from_a_windows_editor(settings, tmp_path):
+    text = (configs_dir() / "han.yaml").read_text().replace("\n", "\r\n")
+    (tmp_path / "mine.yaml").write_bytes(text.encode("utf-16"))
+    assert settings("--config", tmp_path / "mine.yaml") == settings("--config", "han.yaml")
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        ("fit", "Name a recipe"),
+        ("fit --config swim.yaml", "Did you mean swin.yaml?"),
+        ("fit --config swin.yaml --model.network.head 4", "network.head"),
+        ("fit --config swin.yaml --model.network.heads 7", "must divide"),
+        ("fit --config swin.yaml --model.network.heads many", "many"),
+        ("fit --config swin.yaml --trainer.max_epoch 1", "max_epoch"),
+        ("fit --config swin.yaml --trainer.devices 0", "devices"),
+        ("fit --config swin.yaml --data irmas.yaml", "--data.root DIR"),
+        ("fit --config swin.yaml --data irmas.yaml --data.root absent", "no folder absent"),
+        ("fit --config swin.yaml --data.root .", "--data folder.yaml"),
+        ("fit --config swin.yaml --data .", "--data.root ."),
+        ("fit --config wavegan_small.yaml --model.instrument celo", "Did you mean cello?"),
+        ("fit --ckpt_path absent.ckpt", "no checkpoint"),
+        ("test --config ensemble.yaml", "--model.members"),
+        ("fitt", "Did you mean fit?"),
+    ],
+)
+def test_a_wrong_call_gets_a_short_message_and_no_folder(cli, tmp_path, monkeypatch, args, message):
+    monkeypatch.chdir(tmp_path)
+    status, _, errors = cli(*args.split())
+    assert status == 2 and message in errors
+    assert len(errors.splitlines()) <= 3
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,68 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from instrec import Recognizer
+from instrec.features import FeatureSettings
+from instrec.inference.model_file import load_model, save_model
+from instrec.inference.scorer import Scorer
+
+
+@pytest.fixture(scope="module")
+def untrained(trained, tmp_path_factory):
+    """Writes a model on another view and rate, with these classes."""
+
+    def write(names):
+        torch.manual_seed(0)
+        spec = load_model(trained / "model.safetensors")[0].spec
+        spec = replace(spec, class_names=names, features=FeatureSettings("modgd", 16000))
+        save_model(path := tmp_path_factory.mktemp("model") / "model.safetensors", Scorer(spec))
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def members(trained, untrained):
+    return [str(trained / "model.safetensors"), str(untrained(("flute", "cello", "clarinet")))]
+
+
+def fuse(train, members, *args):
+    run = train(
+        "--config", "ensemble.yaml", "--model.members", json.dumps(members), *args, command="test"
+    )
+    return run, json.loads((run / "metrics.json").read_text())
+
+
+def test_the_sum_matches_its_members_by_name_and_tag_votes_alike(train, members, clips):
+    run, figures = fuse(train, members)
+    assert figures["test/subset/1/f1_micro"] == 1 > figures["test/subset/2/f1_micro"]
+    assert figures["test/subset/1+2/map"] == figures["test/map"]
+    assert load_model(run / "model.safetensors")[0].spec.thresholds == (0.25,) * 3
+    *votes, saved, voted = (
+        Recognizer.load(each).tag(clips / "flute/0.wav").scores for each in [*members, run, members]
+    )
+    assert (
+        saved
+        == voted
+        == pytest.approx(
+            {name: np.mean([vote[name] for vote in votes]) for name in saved}, abs=2e-4
+        )
+    )
+
+
+def test_weights_and_thresholds_are_fitted_on_validation_and_stored(train, members):
+    run, figures = fuse(train, members, "--model.voting=weighted", "--model.fit_thresholds=true")
+    spec = load_model(run / "model.safetensors")[0].spec
+    assert spec.weights[0] > 0.8 and sum(spec.weights) == pytest.approx(1)
+    assert len(set(spec.thresholds)) == 3
+    assert figures["val/f1_micro"] == 1
+
+
+def test_incompatible_classes_are_refused(cli, members, untrained, clips):
+    other = untrained(("flute", "cello", "tuba"))
+    status, _, errors = cli("tag", clips, "--model", members[0], "--model", other)
+    assert status == 2 and "model 1 lacks tuba" in errors

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import metrics
+
+from instrec.data.datasets import Batch
+from instrec.models.augment import Augment
+from instrec.models.losses import Loss
+from instrec.models.metrics import Evaluation
+
+NAMES = tuple("abcd")
+
+
+def labelled(seed):
+    random = np.random.default_rng(seed)
+    targets = random.random((30, 4)) < 0.3
+    targets[np.arange(30), np.arange(30) % 4] = True
+    return (random.random((30, 4)) + 0.3 * targets) / 1.3, targets, random.random((30, 4)) < 0.6
+
+
+@given(st.integers(0, 1000))
+def test_figures_equal_scikit_learn(seed):
+    scores, targets, _ = labelled(seed)
+    figures = Evaluation(NAMES, scores, targets, np.ones_like(targets), (0.5,) * 4).flat("test")
+    expected = {
+        "map": metrics.average_precision_score(targets, scores),
+        "lrap": metrics.label_ranking_average_precision_score(targets, scores),
+        "f1/c": metrics.f1_score(targets[:, 2], scores[:, 2] >= 0.5),
+    }
+    for average in ("micro", "macro", "weighted"):
+        values = metrics.precision_recall_fscore_support(targets, scores >= 0.5, average=average)
+        expected |= {
+            f"{name}_{average}": v
+            for name, v in zip(("precision", "recall", "f1"), values, strict=False)
+        }
+    assert {key: figures[f"test/{key}"] for key in expected} == pytest.approx(expected, abs=1e-5)
+
+
+def test_single_label_figures_use_the_best_class():
+    scores, truth = labelled(0)[0], np.arange(30) % 4
+    targets = np.eye(4, dtype=bool)[truth]
+    evaluation = Evaluation(
+        NAMES, scores, targets, np.ones_like(targets), (0.99,) * 4, single_label=True
+    )
+    assert evaluation.micro("f1") == pytest.approx(metrics.accuracy_score(truth, scores.argmax(1)))
+    np.testing.assert_array_equal(
+        evaluation.confusion(), metrics.confusion_matrix(truth, scores.argmax(1))
+    )
+
+
+@given(st.integers(0, 1000))
+def test_unknown_labels_change_no_figure(seed):
+    scores, targets, known = labelled(seed)
+    figures = Evaluation(NAMES, scores, targets, known, (0.5,) * 4).flat("val")
+    other = Evaluation(
+        NAMES, np.where(known, scores, 1 - scores), targets ^ ~known, known, (0.5,) * 4
+    )
+    assert other.flat("val") == pytest.approx(figures)
+    assert figures["val/f1_micro"] == pytest.approx(
+        metrics.f1_score(targets[known], scores[known] >= 0.5)
+    )
+
+
+@pytest.mark.parametrize("name", ["bce", "partial_bce", "yes_no"])
+def test_unknown_labels_change_no_gradient(name):
+    _, targets, known = labelled(0)
+    known[0] = False
+    gradients = []
+    for truth in (targets, targets ^ ~known):
+        logits = torch.ones(30, 8 if name == "yes_no" else 4, requires_grad=True)
+        Loss(name)(
+            logits, torch.tensor(truth).float(), torch.tensor(known).float()
+        ).sum().backward()
+        gradients.append(logits.grad)
+    assert gradients[0].equal(gradients[1])
+    assert gradients[0][:, :4][known].all()
+    assert name == "yes_no" or not gradients[0][~known].any()
+
+
+@pytest.mark.parametrize(("count", "weight"), [(1, 5.005), (10, 1.0)])
+def test_partial_bce_has_durands_weights(count, weight):
+    known = (torch.arange(10) < count).float()[None]
+    loss = Loss("partial_bce")(torch.zeros(1, 10), known, known)
+    assert loss.item() == pytest.approx(weight * count * np.log(2) / 10)
+
+
+def test_hans_loss_normalises_the_sigmoids():
+    logits = torch.tensor([[0.8, 0.4, 0.4]]).logit()
+    loss = Loss("sigmoid_cross_entropy")(logits, torch.eye(3)[:1], torch.ones(1, 3))
+    assert loss.item() == pytest.approx(-np.log(0.8 / 1.6))
+
+
+def test_mixing_joins_labels_and_keeps_the_unknown_unknown():
+    targets, known = torch.eye(2, 4), torch.tensor([[1.0, 0, 1, 1], [1, 1, 1, 0]])
+    mixed = Augment(mix=1).audio(Batch(torch.eye(2), targets, known))
+    assert (mixed.inputs > 0.4).all()
+    assert mixed.targets.tolist() == [[1, 1, 0, 0]] * 2
+    assert mixed.known.tolist() == [[1, 1, 1, 0]] * 2
+
+
+def test_mixup_blends_audio_and_targets_alike():
+    mixed = Augment(mixup=1).audio(Batch(torch.eye(2), torch.eye(2), torch.ones(2, 2)))
+    torch.testing.assert_close(mixed.inputs / mixed.inputs.sum(1, keepdim=True), mixed.targets)
+    assert mixed.targets.min() > 0
+
+
+def test_gain_and_masks_keep_to_their_ranges():
+    torch.manual_seed(0)
+    ones = torch.ones(200, 1)
+    levels = 20 * Augment(gain_db=6).audio(Batch(ones, ones, ones)).inputs.log10()
+    assert 5 < levels.max() <= 6 and -6 <= levels.min() < -5
+    pictures = torch.randn(50, 20, 40)
+    blanked = (Augment(time_mask=0.25).pictures(pictures) != pictures).all(dim=1).sum(dim=1)
+    assert 5 < blanked.max() <= 10
