@@ -1,4 +1,5 @@
 # Carvalho, Barbosa and Rêgo 2024 with MusicFM. Add --data.root and --model.encoder.checkpoint.
+# MusicFM also needs msd_stats.json beside its checkpoint.
 model:
   class_path: instrec.models.EmbeddingMLPClassifier
   init_args:

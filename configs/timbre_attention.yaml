@@ -3,12 +3,13 @@ model:
   class_path: instrec.models.TimbreAttentionClassifier
   init_args:
     network: {heads: 8}
+    augment: {pitch_semitones: 1.0, gain_db: 6.0}
     optimizer:
-      {name: adamw, learning_rate: 3.0e-3, weight_decay: 0.05, schedule: one_cycle,
+      {name: adamw, learning_rate: 4.0e-3, weight_decay: 0.05, schedule: one_cycle,
        monitor: f1_weighted, patience: null}
 data:
   class_path: instrec.data.DemoDataModule
   init_args:
-    batch_size: 64
+    batch_size: 128
 trainer:
   max_epochs: 20

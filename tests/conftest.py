@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import requests
 import soundfile
 from hypothesis import settings
 
@@ -22,6 +23,17 @@ def _private_cache(tmp_path_factory):
     os.environ["INSTREC_CACHE"] = str(tmp_path_factory.mktemp("cache"))
     for name in ("WANDB_CACHE_DIR", "WANDB_DATA_DIR", "WANDB_CONFIG_DIR"):
         os.environ[name] = str(tmp_path_factory.mktemp("wandb"))
+
+
+@pytest.fixture(autouse=True)
+def _no_downloads(monkeypatch):
+    get = requests.get
+
+    def local_only(url, **options):
+        assert url.startswith("http://127.0.0.1:"), url
+        return get(url, **options)
+
+    monkeypatch.setattr(requests, "get", local_only)
 
 
 @pytest.fixture(scope="session")

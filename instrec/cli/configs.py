@@ -37,7 +37,7 @@ def arrange(args: Sequence[str], scratch: Path) -> tuple[list[str], str | None]:
     if checkpoint and not any("model" in _parse(path) for path in files["--config"]):
         files["--config"][:0] = saved_configs(Path(checkpoint).parent)[-1:]
         name = None
-    arranged = []
+    arranged: list[str] = []
     for option, paths in files.items():
         for path in paths:
             copy = scratch / f"{len(arranged)}-{path.name}"

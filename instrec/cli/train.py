@@ -30,6 +30,7 @@ _ADVICE = (
     "The number of training batches .* is smaller than the logging interval",
     r"Using `?DistributedSampler`? with the dataloaders",
     "You're resuming from a checkpoint that ended before the epoch ended",
+    "Be aware that when using `ckpt_path`, callbacks",
     "Checkpoint directory .* exists and is not empty",
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",
 )
@@ -38,7 +39,8 @@ _ADVICE = (
 class _Parser(LightningArgumentParser):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # An abbreviation that works today would break when an option is added.
-        super().__init__(*args, **kwargs | {"allow_abbrev": False})
+        kwargs["allow_abbrev"] = False
+        super().__init__(*args, **kwargs)
 
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
         """The innermost cause, in place of pages of usage."""
@@ -126,8 +128,8 @@ class InstrecCLI(LightningCLI):
 
     def predict(self, model: Module, ckpt_path: str | None, **_: Any) -> None:
         batches: Any = self.trainer.predict(model, datamodule=self.datamodule, ckpt_path=ckpt_path)
-        results = model.gather([result for batch in batches for result in batch])
-        self.run.write_predictions(self.trainer, results)
+        records = model.gather([record for batch in batches for record in batch])
+        self.run.write_predictions(self.trainer, records)
 
     def _score(self, checkpoint: str | None, validate: bool, test: bool) -> None:
         for stage in [self.trainer.validate] * validate + [self.trainer.test] * test:

@@ -154,7 +154,7 @@ class ClipDataModule(LightningDataModule):
             dataset = Draws(crops, steps * batch_size * self.trainer.world_size)
         return DataLoader(
             dataset,
-            batch_size,
+            batch_size=batch_size,
             shuffle=True,
             num_workers=self.num_workers,
             persistent_workers=self.num_workers > 0,

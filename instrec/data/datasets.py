@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy import fft
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from instrec.audio import resample
 from instrec.data.cache import Entry
 from instrec.data.clip import Clip, Needs
 
@@ -90,8 +90,10 @@ class Crops(Dataset[Batch]):
 
     def _crop(self, index: int, samples: np.ndarray, tile: int) -> np.ndarray:
         needs, window = self.needs, self.needs.window
-        speed = 2 ** (needs.pitch_semitones * (2 * torch.rand(()).item() - 1) / 12)
-        size = round(self.size * speed)
+        size = self.size
+        if needs.pitch_semitones:
+            speed = 2 ** (needs.pitch_semitones * (2 * torch.rand(()).item() - 1) / 12)
+            size = fft.next_fast_len(round(size * speed))
         if window.mode == "onset":
             if index not in self._onsets:
                 clip = samples[: round(window.clip_seconds * needs.sample_rate)]
@@ -101,8 +103,11 @@ class Crops(Dataset[Batch]):
             start = tile * self.size
         else:
             start = int(torch.randint(max(0, len(samples) - size) + 1, ()))
-        crop = resample(samples[start : start + size], needs.sample_rate * speed, needs.sample_rate)
-        return window.fill(crop, self.size)[: self.size]
+        crop = window.fill(samples[start : start + size], size)
+        if size == self.size:
+            return crop
+        # Resampled in the spectrum: soxr would spend longer on designing a filter for each ratio.
+        return np.asarray(fft.irfft(fft.rfft(crop), self.size) * (self.size / size))
 
 
 class Draws(Dataset[Batch]):

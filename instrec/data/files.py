@@ -32,4 +32,6 @@ class FilesDataModule(LightningDataModule):
         paths: Any = [] if self.root is None else list(map(str, find_audio(self.root)))
         if not paths:
             raise InstrecError(f"There are no audio files in {self.root}. Check --data.root.")
-        return DataLoader(paths, self.batch_size, num_workers=self.num_workers, collate_fn=list)
+        return DataLoader(
+            paths, batch_size=self.batch_size, num_workers=self.num_workers, collate_fn=list
+        )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from instrec.encoders import EncoderSettings, resolve
 from instrec.errors import InstrecError
+from instrec.inference.aggregation import Aggregation
 from instrec.inference.ensemble import Model
 from instrec.inference.model_file import load_model
 from instrec.inference.scorer import Scorer
@@ -53,13 +54,14 @@ def class_names(name: str) -> tuple[str, ...]:
 def _audioset() -> Scorer:
     from instrec.encoders.audioset import CLASS_NAMES, THRESHOLDS
 
+    average: Aggregation = "average"
     spec = ScorerSpec(
         architecture="audioset",
         network={},
         class_names=CLASS_NAMES,
         output="sigmoid",
         window=Windowing(seconds=10.0, pad="repeat"),
-        aggregation=("average",) * len(CLASS_NAMES),
+        aggregation=(average,) * len(CLASS_NAMES),
         thresholds=tuple(THRESHOLDS),
         encoder=resolve(EncoderSettings("mn04")),
         embedding_size=len(CLASS_NAMES),

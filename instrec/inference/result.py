@@ -43,7 +43,8 @@ class Result:
     def from_dict(cls, record: dict[str, Any]) -> "Result":
         timeline = record.get("timeline")
         spans = None if timeline is None else [Span(**span) for span in timeline]
-        return cls(**{"path": None} | record | {"timeline": spans})
+        fields: dict[str, Any] = {"path": None, **record, "timeline": spans}
+        return cls(**fields)
 
 
 def summarise(

@@ -25,7 +25,8 @@ class Module(LightningModule):
         self._seed = torch.initial_seed()
         for option in fields(self):
             if isinstance(value := getattr(self, option.name), dict):
-                setattr(self, option.name, TypeAdapter(option.type).validate_python(value))
+                kind: Any = option.type
+                setattr(self, option.name, TypeAdapter(kind).validate_python(value))
 
     @property
     def needs(self) -> Needs:

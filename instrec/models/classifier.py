@@ -38,16 +38,20 @@ class Decision:
         aggregation: Over a recording's windows. `best` picks a method per class on validation data.
         threshold: For every class. By default 1/6 for a softmax, and otherwise 0.5.
         fit_thresholds: Fit a threshold per class on validation data instead.
+        min_threshold: The lowest that a fitted threshold may be. With few validation clips, the
+            best F1 of a hard class is often that of always saying yes.
         top: Name at most this many instruments.
     """
 
     aggregation: Literal[Aggregation, "best"] = "average"
     threshold: float | None = None
     fit_thresholds: bool = False
+    min_threshold: float = 0.05
     top: int | None = None
 
     def __post_init__(self) -> None:
         check_range("decision.threshold", self.threshold or 0, 0, 1)
+        check_range("decision.min_threshold", self.min_threshold, 0, 1)
         check_range("decision.top", 1 if self.top is None else self.top, 1, 10_000)
 
 
@@ -161,7 +165,7 @@ class Classifier(Recognition):
             scorer.spec = replace(scorer.spec, aggregation=methods)
         if self.decision.fit_thresholds:
             fallback = (self._fixed_threshold(),) * len(scorer.spec.class_names)
-            validation.fit_thresholds(scorer, fallback)
+            validation.fit_thresholds(scorer, fallback, self.decision.min_threshold)
 
     def extra_figures(self, heard: Heard) -> dict[str, float]:
         losses = []

@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+import torch
+
 from instrec.data.clip import Needs
 from instrec.data.datasets import Batch
 from instrec.encoders import EncoderSettings, resolve
@@ -12,7 +15,9 @@ from instrec.inference.embedder import Embedder
 from instrec.inference.windows import Windowing
 from instrec.models.classifier import Classifier, Decision
 from instrec.models.losses import Loss
-from instrec.networks.mlp import MLPOptions
+from instrec.networks.mlp import MLP, MLPOptions
+
+_SAMPLED_CLIPS = 2000
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -45,6 +50,13 @@ class EmbeddingMLPClassifier(Classifier):
     def needs(self) -> Needs:
         embedder = Embedder(resolve(self.encoder))
         return Needs(embedder.sample_rate, self.window, embedder=embedder)
+
+    def on_train_start(self) -> None:
+        if self.global_step == 0:
+            stored, network = self.data.stored("train"), self.recognizer.network
+            sample = [each.load()[:4] for each in stored[:: 1 + len(stored) // _SAMPLED_CLIPS]]
+            assert isinstance(network, MLP)
+            network.standardise(torch.tensor(np.concatenate(sample)).transpose(1, 2).flatten(0, 1))
 
     def front_end_spec(self) -> dict[str, Any]:
         assert self.needs.embedder is not None

@@ -61,7 +61,8 @@ class EnsembleClassifier(Recognition):
 
     def extra_figures(self, heard: Heard) -> dict[str, float]:
         """Each subset of the members, voting and calibrated as the whole is."""
-        count, figures = len(self.members), {}
+        count = len(self.members)
+        figures: dict[str, float] = {}
         sizes = range(1, count + 1) if count <= _MAX_ABLATED else (1, count)
         validation = self.heard.get("val", heard) if self.trainer.testing else heard
         for subset in (each for size in sizes for each in combinations(range(count), size)):

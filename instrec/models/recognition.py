@@ -13,7 +13,7 @@ from instrec.errors import InstrecError
 from instrec.inference.ensemble import Model
 from instrec.inference.listening import listen
 from instrec.inference.recognizer import Recognizer
-from instrec.inference.result import Result, summarise
+from instrec.inference.result import summarise
 from instrec.inference.scorer import Scorer, Tracks
 from instrec.inference.thresholds import fit_thresholds
 from instrec.inference.track import Track
@@ -46,8 +46,9 @@ class Heard:
             [model.window_scores(tracks) for tracks in self.tracks],
         )
 
-    def fit_thresholds(self, model: Model, fallback: tuple[float, ...]) -> None:
+    def fit_thresholds(self, model: Model, fallback: tuple[float, ...], lowest: float = 0) -> None:
         fitted = fit_thresholds(self.evaluate(model).scores, self.targets, self.known, fallback)
+        fitted = tuple(max(lowest, threshold) for threshold in fitted)
         model.spec = replace(model.spec, thresholds=fitted)  # type: ignore[assignment]
 
 
@@ -86,10 +87,11 @@ class Recognition(Module):
     def test_step(self, batch: WholeBatch) -> None:
         self._tracks += self._listen(batch)
 
-    def predict_step(self, batch: Any) -> list[Result]:
+    def predict_step(self, batch: Any) -> list[dict[str, Any]]:
+        """The records of `instrec tag`, for a batch of paths or of test clips."""
         model = self.recognizer
         if isinstance(batch[0], str):
-            return list(Recognizer(model).tag_files(batch))
+            return [result.to_dict() for result in Recognizer(model).tag_files(batch)]
         stored = self.data.stored("test")
         return [
             summarise(
@@ -97,7 +99,7 @@ class Recognition(Module):
                 tracks[0].duration,
                 model.clip_scores(dict(zip(model.scorers(), tracks, strict=True))),
                 model.spec,
-            )
+            ).to_dict()
             for index, tracks in self._listen(batch)
         ]
 

@@ -1,6 +1,6 @@
 """The SVM on texture features, as a LightningModule: one epoch collects, scikit-learn fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +21,7 @@ class MTFSVMClassifier(PictureClassifier):
 
     architecture: ClassVar[str] = "mtf_svm"
     network: SVMOptions = SVMOptions()
-    features: FeatureSettings = FeatureSettings(**vars(TEXTURE) | {"standardise": False})
+    features: FeatureSettings = replace(TEXTURE, standardise=False)
     window: Windowing = WHOLE_CLIP
     loss: Loss = Loss("bce")
     # A machine against the rest is shy, so its scores are taken relative to the best class's.

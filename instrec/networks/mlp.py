@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor, nn
 
 from instrec.errors import check_range
@@ -26,12 +27,19 @@ class MLPOptions:
 
 
 class MLP(Network):
-    """(batch, dim, fragments) to the mean of the fragments' logits."""
+    """(batch, dim, fragments) to the mean of the fragments' logits.
+
+    Embeddings are first standardised by `mean` and `scale`, which training sets.
+    """
 
     channel_axis = -1
+    mean: Tensor
+    scale: Tensor
 
     def __init__(self, options: MLPOptions, shape: Shape) -> None:
         super().__init__()
+        self.register_buffer("mean", torch.zeros(shape.rows))
+        self.register_buffer("scale", torch.ones(shape.rows))
         self.blocks = nn.Sequential(
             nn.Sequential(nn.Linear(shape.rows, shape.rows), nn.ReLU()),
             nn.Sequential(nn.Linear(shape.rows, options.hidden), nn.ReLU()),
@@ -41,7 +49,14 @@ class MLP(Network):
         )
 
     def forward(self, embeddings: Tensor) -> Tensor:
-        return self.head(self.blocks(embeddings.transpose(1, 2))).mean(dim=1)
+        standard = (embeddings.transpose(1, 2) - self.mean) / self.scale
+        return self.head(self.blocks(standard)).mean(dim=1)
+
+    def standardise(self, embeddings: Tensor) -> None:
+        """Take the statistics of (examples, dim). A unit that hardly varies is not blown up."""
+        deviations = embeddings.std(dim=0, correction=0)
+        self.mean.copy_(embeddings.mean(dim=0))
+        self.scale.copy_(deviations + 0.1 * deviations.median() + 1e-6)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The figures of a report. They use no pyplot, so they need no display and keep no state."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -75,7 +76,7 @@ def confusion(names: Sequence[str], counts: np.ndarray, support: np.ndarray) -> 
     [axes] = panels(1, side, side)
     shares = counts / np.maximum(support, 1)[:, None]
     axes.imshow(shares, "Blues", vmin=0, vmax=1)
-    for row, column in np.argwhere(counts >= 0.5):
+    for row, column in np.argwhere(counts > 0.5):
         colour = "white" if shares[row, column] > 0.6 else "black"
         text = f"{counts[row, column]:.0f}"
         axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=7)
@@ -89,16 +90,18 @@ def tsne(layers: Mapping[str, np.ndarray], labels: Sequence[str]) -> Figure:
     """A t-SNE map of each (clips, units) array, coloured by label."""
     from sklearn.manifold import TSNE
 
-    axes = panels(len(layers) + 1, 3.0, 3.0)
+    axes = panels(len(layers), 2.6, 3.2, columns=5)
     names = sorted(set(labels))
     colours = colormaps["tab20"](np.arange(len(names)) * 2 % 20 + np.arange(len(names)) // 10 % 2)
-    for each, (title, points) in zip(axes, layers.items(), strict=False):
+    for each, (title, points) in zip(axes, layers.items(), strict=True):
         perplexity = min(30, (len(points) - 1) / 3)
         mapper = TSNE(perplexity=perplexity, init="random", max_iter=400, random_state=0)
         x, y = mapper.fit_transform(points).T
         each.scatter(x, y, s=9, c=colours[[names.index(label) for label in labels]])
         each.set(title=title, xticks=[], yticks=[])
     handles = [axes[-1].scatter([], [], color=colour) for colour in colours]
-    axes[-1].legend(handles, map(plain, names), fontsize=7, ncols=2, loc="center", frameon=False)
-    axes[-1].axis("off")
+    place: Any = "outside lower center"
+    figure_of(axes).legend(
+        handles, map(plain, names), loc=place, fontsize=8, ncols=2 * min(len(axes), 4)
+    )
     return figure_of(axes)

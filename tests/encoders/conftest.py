@@ -1,19 +1,11 @@
 import pytest
-import requests
 import torch
 
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
-    """An empty folder for encoders. A download that a test did not plan fails it."""
+    """An empty folder for encoders."""
     monkeypatch.setenv("INSTREC_CACHE", str(tmp_path / "cache"))
-    get = requests.get
-
-    def local_only(url, **options):
-        assert url.startswith("http://127.0.0.1:"), url
-        return get(url, **options)
-
-    monkeypatch.setattr(requests, "get", local_only)
     folder = tmp_path / "cache/encoders"
     folder.mkdir(parents=True)
     return folder

@@ -1,0 +1,1 @@
+"""What a training command leaves behind: its folder, checkpoints, results and W&B run."""

@@ -1,0 +1,140 @@
+"""The callback that fills a run's folder and keeps the user informed."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import torch
+import yaml
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.trainer.states import TrainerFn
+
+from instrec.console import print_table, say
+from instrec.errors import InstrecError
+from instrec.inference.model_file import save_model
+from instrec.models.base import Module
+from instrec.models.recognition import Recognition
+from instrec.models.wavegan import WaveGAN
+from instrec.reports.page import Report
+from instrec.reports.run_report import add_generated, build_report
+from instrec.runs.checkpoints import AtomicCheckpointIO, NamedCheckpoint
+from instrec.runs.folder import save_config
+from instrec.runs.tracking import RunLogger
+from instrec.storage import write_text
+
+
+class Run(Callback):
+    """Only the first process writes, so only its `folder` counts. It is made once the data is read."""
+
+    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
+        self.folder, self.settings = folder, settings
+        self.history: list[dict[str, float]] = []
+        self._best: NamedCheckpoint | None = None
+        self._recent: dict[str, list[torch.Tensor]] = {}
+        self._started = False
+
+    def trainer_options(self, model: Module, command: str, given: dict[str, Any]) -> dict[str, Any]:
+        """What to pass to the Trainer in place of the `given` options."""
+        if isinstance(given["strategy"], str) and given["strategy"].endswith(("spawn", "fork")):
+            raise InstrecError("Spawned processes lose their results; use --trainer.strategy ddp.")
+        callbacks = [self, *_listed(given["callbacks"])]
+        saves = command == "fit" and given["enable_checkpointing"] is not False
+        if saves:
+            self._best = NamedCheckpoint(self.folder, "best", *model.monitor)
+            callbacks += [self._best, NamedCheckpoint(self.folder, "last")]
+        options = {
+            "callbacks": callbacks,
+            "plugins": [*_listed(given["plugins"]), AtomicCheckpointIO()],
+            "enable_checkpointing": saves,
+        }
+        if given["logger"] in (None, True):
+            options["logger"] = command != "predict" and RunLogger(self.folder)
+        if given["enable_progress_bar"] is None:
+            options["enable_progress_bar"] = sys.stdout.isatty()
+        return options
+
+    def best_checkpoint(self) -> str | None:
+        return (self._best and self._best.best_model_path) or None
+
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        if trainer.is_global_zero and not self._started and not trainer.fast_dev_run:  # type: ignore[attr-defined]
+            self._started = True
+            save_config(self.folder, yaml.safe_dump(self.settings, sort_keys=False))
+            for logger in trainer.loggers:
+                logger.log_hyperparams(self.settings)
+            say(f"Run folder: {self.folder}")
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
+        for name, value in trainer.callback_metrics.items():
+            if name in ("train/loss", "train/wasserstein", "train/penalty"):
+                self._recent.setdefault(name, []).append(value)
+        # Lightning validates after a request to stop, but not when it runs out of steps.
+        if 0 < trainer.max_steps <= trainer.global_step:
+            trainer.should_stop = True
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.state.fn != TrainerFn.FITTING or trainer.sanity_checking:
+            return
+        assert isinstance(pl_module, Module)
+        figures = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        figures |= {name: float(torch.stack(steps).mean()) for name, steps in self._recent.items()}
+        self._recent = {}
+        self.history.append({"epoch": trainer.current_epoch + 1} | figures)
+        if trainer.is_global_zero and trainer.progress_bar_callback is None:
+            shown = dict.fromkeys(["train/loss", pl_module.monitor[0], *pl_module.headline("val")])
+            line = ", ".join(f"{name} {figures[name]:.3f}" for name in shown if name in figures)
+            say(f"Epoch {trainer.current_epoch + 1}: {line}")
+        if isinstance(pl_module, WaveGAN) and (run := _wandb_run(trainer)):
+            add_generated(progress := Report(), pl_module)
+            progress.log(run)
+
+    def on_exception(self, trainer: Trainer, module: LightningModule, error: BaseException) -> None:  # type: ignore[override]
+        if trainer.is_global_zero and (last := self.folder / "last.ckpt").is_file():
+            say(f"To carry on: instrec fit --ckpt_path {shlex.quote(str(last))}")
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"history": self.history}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        # Going back to the best weights must not cut the later epochs out of the curves.
+        self.history = self.history or state_dict["history"]
+
+    def write_results(self, trainer: Trainer, model: Module) -> None:
+        """The model file, `metrics.json` and `report.html`, in the order of their worth."""
+        if not trainer.is_global_zero:
+            return
+        if isinstance(model, Recognition):
+            save_model(model_file := self.folder / "model.safetensors", model.recognizer)
+            command = f"tag AUDIO --model {shlex.quote(str(model_file))}"
+        else:
+            command = f"generate {shlex.quote(str(self.folder))} --count 100 --output DIR"
+        figures = model.figures()
+        write_text(self.folder / "metrics.json", json.dumps(figures, indent=1) + "\n")
+        report = build_report(self.folder.name, model, self.history, self.settings)
+        write_text(self.folder / "report.html", report.html())
+        if run := _wandb_run(trainer):
+            report.log(run)
+            run.summary.update(figures)
+        for table in report.tables:
+            if table.printed:
+                print_table(table.header, table.text_rows(), table.title)
+        say(f"Report: {self.folder / 'report.html'}\nNext: instrec {command}")
+
+    def write_predictions(self, trainer: Trainer, records: list[dict[str, Any]]) -> None:
+        if trainer.is_global_zero:
+            records = sorted(records, key=lambda record: record["path"])
+            lines = "".join(f"{json.dumps(record)}\n" for record in records)
+            write_text(path := self.folder / "predictions.jsonl", lines)
+            say(f"Wrote {len(records)} records to {path}")
+
+
+def _wandb_run(trainer: Trainer) -> Any:
+    loggers = [logger for logger in trainer.loggers if isinstance(logger, WandbLogger)]
+    return loggers[0].experiment if loggers and trainer.is_global_zero else None
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value] if value else []
