@@ -1,0 +1,1 @@
+"""Instrument identification from individual partials (Barbedo and Tzanetakis 2010)."""

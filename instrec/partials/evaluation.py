@@ -1,0 +1,122 @@
+"""The paper's experiments (section 3). An accuracy is the mean of the instruments' own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from instrec.partials.baselines import fit_baselines, predict
+from instrec.partials.boundaries import Boundaries
+from instrec.partials.measure import count, strongest
+from instrec.partials.misplacement import EXACT, Condition
+from instrec.partials.mixtures import Example, labelled_partials
+
+_COMPARED = ("1", "3", "6", "all")
+
+
+def evaluate(
+    boundaries: Boundaries,
+    train: Sequence[Example],
+    test: Sequence[Example],
+    misplaced: dict[Condition, list[Example]],
+) -> dict[str, Any]:
+    """Every figure, ready for JSON. One that no note supports is None.
+
+    The figures for n partials come from the n strongest of the notes that have n or more. Those
+    for "all" come from every note, and one without a partial counts as wrong.
+    """
+    groups = {str(limit): _limited(test, limit) for limit in range(1, 7)} | {"all": list(test)}
+    features = boundaries.features
+    rivals = fit_baselines(features, train)
+    methods: dict[str, dict[str, float | None]] = {}
+    for key in _COMPARED:
+        notes = [example.columns for example in groups[key]]
+        answers = {
+            "partial-wise": _decide(boundaries, groups[key]),
+            "whole-note": _decide(boundaries, groups[key], whole_note=True),
+            **{name: predict(model, features, notes) for name, model in rivals.items()},
+        }
+        for name, found in answers.items():
+            methods.setdefault(name, {})[key] = _accuracy(groups[key], found)
+    return {
+        "instruments": boundaries.instruments,
+        "pairs": _pair_accuracies(boundaries, test),
+        "by_partials": {key: _confusion(boundaries, group) for key, group in groups.items()},
+        "methods": methods,
+        "onsets": _relative_accuracies(boundaries, misplaced),
+    }
+
+
+def _limited(examples: Sequence[Example], limit: int) -> list[Example]:
+    return [
+        Example(example.instrument, strongest(example.columns, limit))
+        for example in examples
+        if count(example.columns) >= limit
+    ]
+
+
+def _decide(
+    boundaries: Boundaries, examples: Sequence[Example], whole_note: bool = False
+) -> list[str | None]:
+    found: list[str | None] = [None] * len(examples)
+    for index, example in enumerate(examples):
+        if example.columns:
+            margins = boundaries.margins(example.columns)
+            if whole_note:
+                margins = margins.mean(axis=0, keepdims=True)
+            found[index] = boundaries.instruments[boundaries.vote(margins).winner]
+    return found
+
+
+def _mean_recall(truth: np.ndarray, right: np.ndarray) -> float | None:
+    recalls = [right[truth == name].mean() for name in np.unique(truth)]
+    return round(float(np.mean(recalls)), 4) if recalls else None
+
+
+def _accuracy(examples: Sequence[Example], found: Sequence[str | None]) -> float | None:
+    truth = np.array([example.instrument for example in examples], object)
+    return _mean_recall(truth, truth == np.array(found, object))
+
+
+def _confusion(boundaries: Boundaries, examples: Sequence[Example]) -> dict[str, Any]:
+    """Counts with a row per true instrument, a column per answer, and a last one for none."""
+    found, names = _decide(boundaries, examples), [*boundaries.instruments, None]
+    counts = np.zeros((len(names) - 1, len(names)), int)
+    for example, answer in zip(examples, found, strict=True):
+        counts[names.index(example.instrument), names.index(answer)] += 1
+    accuracy = _accuracy(examples, found)
+    return {"notes": len(examples), "accuracy": accuracy, "confusion": counts.tolist()}
+
+
+def _pair_accuracies(boundaries: Boundaries, test: Sequence[Example]) -> list[dict[str, Any]]:
+    columns, labels = labelled_partials(test)
+    records = []
+    for boundary, margin in zip(boundaries.pairs, boundaries.margins(columns).T, strict=True):
+        right, own = (margin > 0) == (labels == boundary.above), np.isin(labels, boundary.pair)
+        cases = [(boundary, own)]
+        if boundary.alternative:
+            covered = columns["covered"] > 0
+            cases = [(boundary, own & ~covered), (boundary.alternative, own & covered)]
+        records += [
+            {
+                "pair": used.pair,
+                "feature": used.feature,
+                "train": used.accuracy,
+                "test": _mean_recall(labels[rows], right[rows]),
+            }
+            for used, rows in cases
+        ]
+    return records
+
+
+def _relative_accuracies(
+    boundaries: Boundaries, misplaced: dict[Condition, list[Example]]
+) -> dict[str, dict[str, float | None]]:
+    """Accuracy with a misplaced onset over that with the exact one, by kind and percent."""
+    scores = {key: _accuracy(own, _decide(boundaries, own)) for key, own in misplaced.items()}
+    exact = scores.pop(EXACT)
+    table: dict[str, dict[str, float | None]] = {}
+    for (kind, percent), score in scores.items():
+        ratio = round(score / exact, 4) if exact and score is not None else None
+        table.setdefault(kind, {})[str(percent)] = ratio
+    return table

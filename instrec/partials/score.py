@@ -1,0 +1,93 @@
+"""The notes of a recording, from a MIDI file or from a table of onset, offset and pitch."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import mido
+
+from instrec.errors import InstrecError
+from instrec.partials.pitch import midi_to_hz, parse_note
+from instrec.tables import Row, read_table
+
+_DRUM_CHANNEL = 9
+_SUSTAIN_PEDAL = 64
+
+
+@dataclass(frozen=True)
+class Note:
+    """Times are in seconds."""
+
+    onset: float
+    offset: float
+    f0_hz: float
+
+
+def read_notes(path: Path) -> list[Note]:
+    """A table's notes in its own order, or a MIDI file's by onset."""
+    try:
+        with path.open("rb") as file:
+            is_midi = file.read(4) == b"MThd" or path.suffix.lower() in (".mid", ".midi")
+    except OSError as error:
+        raise InstrecError(f"Cannot read {path}: {error.strerror}.") from error
+    if is_midi:
+        notes = _from_midi(path)
+    else:
+        notes = [_from_row(row) for row in read_table(path, ("onset", "offset", "pitch"))]
+    if not notes:
+        raise InstrecError(f"{path} lists no pitched notes.")
+    return notes
+
+
+def _from_row(row: Row) -> Note:
+    onset, offset = row.number("onset"), row.number("offset")
+    if not 0 <= onset <= offset < 1e6:
+        raise row.error(
+            f"onset and offset must be seconds from the start, in that order, not {onset:g} "
+            f"and {offset:g}"
+        )
+    midi: float | None = parse_note(row["pitch"])
+    wrong = row.error(
+        f"pitch must be a MIDI number up to 127 or a name such as A4, not {row['pitch']!r}"
+    )
+    try:
+        midi = row.number("pitch") if midi is None else midi
+    except InstrecError:
+        raise wrong from None
+    if not 0 <= midi <= 127:
+        raise wrong
+    return Note(onset, offset, midi_to_hz(midi))
+
+
+def _from_midi(path: Path) -> list[Note]:
+    try:
+        messages = list(mido.MidiFile(path, clip=True))
+    except Exception as error:  # mido raises many kinds, and plain Exception among them.
+        cause = str(error) or "it ends too early"
+        raise InstrecError(f"{path} is not a readable MIDI file: {cause}.") from error
+    notes, now = [], 0.0
+    onsets: dict[tuple[int, int], list[float]] = {}  # By channel and key.
+    sustained: dict[int, list[tuple[int, float]]] = {}  # By channel, while its pedal is down.
+    for message in messages:
+        now += message.time
+        if message.type in ("note_on", "note_off") and message.channel != _DRUM_CHANNEL:
+            held = onsets.setdefault((message.channel, message.note), [])
+            if message.type == "note_on" and message.velocity:
+                held.append(now)
+                # Striking a key again ends the note that the pedal kept sounding.
+                ringing = sustained.get(message.channel, [])
+                for key, onset in [each for each in ringing if each[0] == message.note]:
+                    ringing.remove((key, onset))
+                    notes.append((onset, now, key))
+            elif held and message.channel in sustained:
+                sustained[message.channel].append((message.note, held.pop(0)))
+            elif held:
+                notes.append((held.pop(0), now, message.note))
+        elif message.is_cc(_SUSTAIN_PEDAL):
+            if message.value >= 64:
+                sustained.setdefault(message.channel, [])
+            else:
+                notes += [(onset, now, key) for key, onset in sustained.pop(message.channel, [])]
+    notes += [(onset, now, key) for (_, key), held in onsets.items() for onset in held]
+    notes += [(onset, now, key) for ringing in sustained.values() for key, onset in ringing]
+    notes.sort(key=lambda note: (note[0], note[2]))
+    return [Note(onset, offset, midi_to_hz(key)) for onset, offset, key in notes]
