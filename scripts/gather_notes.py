@@ -80,7 +80,7 @@ def render_violin(soundfont: Path, folder: Path) -> None:
             track.append(mido.Message("note_off", note=midi, time=4 * 480))
             mido.MidiFile(tracks=[track], ticks_per_beat=480).save(score)
             output = folder / f"{note_name(midi)}.wav"
-            options = ["-niq", "-R0", "-C0", "-g1", "-r44100", "-F", output]
+            options = ["-niq", "-R0", "-C0", "-g1", "-r44100", "-F", str(output)]
             subprocess.run(["fluidsynth", *options, soundfont, score], check=True)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from instrec.errors import InstrecError
-from instrec.partials.measure import feature_names
+from instrec.partials.measure import feature_names, ineffective
 from instrec.partials.network import Network
 from instrec.partials.pool import Columns
 from instrec.partials.voting import Tally, label_note
@@ -25,8 +25,8 @@ _VERSION = 1
 class Boundary(BaseModel):
     """`above` wins where `feature` exceeds `threshold`, and `below` elsewhere.
 
-    `accuracy` is that on the training partials. `alternative` decides instead for a segment in
-    which a harmonic covers 100-120 Hz.
+    `accuracy` is that on the training partials. `alternative` decides where `feature` is
+    ineffective: the dominance under a harmonic, or a trend over too few partials.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -123,7 +123,7 @@ class Boundaries(BaseModel):
             if other := boundary.alternative:
                 sign = 1 if other.above == above else -1
                 instead = sign * (columns[other.feature] - other.threshold)
-                margin = np.where(columns["covered"] > 0, instead, margin)
+                margin = np.where(ineffective(boundary.feature, columns), instead, margin)
             margins.append(margin)
         return np.column_stack(margins)
 

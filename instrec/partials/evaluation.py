@@ -7,7 +7,7 @@ import numpy as np
 
 from instrec.partials.baselines import fit_baselines, predict
 from instrec.partials.boundaries import Boundaries
-from instrec.partials.measure import count, strongest
+from instrec.partials.measure import count, ineffective, strongest
 from instrec.partials.misplacement import EXACT, Condition
 from instrec.partials.mixtures import Example, labelled_partials
 
@@ -95,8 +95,8 @@ def _pair_accuracies(boundaries: Boundaries, test: Sequence[Example]) -> list[di
         right, own = (margin > 0) == (labels == boundary.above), np.isin(labels, boundary.pair)
         cases = [(boundary, own)]
         if boundary.alternative:
-            covered = columns["covered"] > 0
-            cases = [(boundary, own & ~covered), (boundary.alternative, own & covered)]
+            instead = ineffective(boundary.feature, columns)
+            cases = [(boundary, own & ~instead), (boundary.alternative, own & instead)]
         records += [
             {
                 "pair": used.pair,

@@ -9,7 +9,7 @@ from instrec.console import progress
 from instrec.errors import InstrecError
 from instrec.partials.augment import alter
 from instrec.partials.boundaries import LEARNED, Boundaries, Boundary
-from instrec.partials.measure import strongest
+from instrec.partials.measure import NOTE_FEATURES, ineffective, strongest
 from instrec.partials.mixtures import Example, Mixture, labelled_partials
 from instrec.partials.network import fit_network
 from instrec.partials.pool import Columns
@@ -56,8 +56,7 @@ def fit(
         rows = np.isin(labels, pair)
         own = {name: column[rows] for name, column in columns.items()}
         candidates = [_PAPER_FEATURES[pair]] if method == "paper" else pool
-        fitted = [_fit_feature(name, own, labels[rows], pair) for name in candidates]
-        boundaries.append(max(fitted, key=lambda boundary: boundary.accuracy))
+        boundaries.append(_best(candidates, own, labels[rows], pair))
     return Boundaries(instruments=instruments, pairs=boundaries)
 
 
@@ -81,17 +80,24 @@ def place_boundary(
     )
 
 
-def _fit_feature(
-    feature: str, columns: Columns, labels: np.ndarray, pair: tuple[str, str]
+def _best(
+    candidates: Sequence[str], columns: Columns, labels: np.ndarray, pair: tuple[str, str]
 ) -> Boundary:
-    if feature != "dominance":
-        return place_boundary(feature, columns[feature], labels, pair)
-    free = columns["covered"] == 0
-    if len(set(labels[free])) < 2:
-        free[:] = True
-    main = place_boundary(feature, columns[feature][free], labels[free], pair)
-    alternative = place_boundary("dominance_49", columns["dominance_49"], labels, pair)
-    return main.model_copy(update={"alternative": alternative})
+    """The most accurate of `candidates`, with an alternative if it is not always effective."""
+    fitted = []
+    for feature in candidates:
+        rows = ~ineffective(feature, columns)
+        # A trend is judged on all notes, or it would gain from seeing only the easy ones.
+        if feature in NOTE_FEATURES or len(set(labels[rows])) < 2:
+            rows[:] = True
+        fitted.append(place_boundary(feature, columns[feature][rows], labels[rows], pair))
+    fitted.sort(key=lambda boundary: -boundary.accuracy)
+    best, alternative = fitted[0], None
+    if best.feature == "dominance":
+        alternative = place_boundary("dominance_49", columns["dominance_49"], labels, pair)
+    elif best.feature in NOTE_FEATURES:
+        alternative = next(b for b in fitted if b.feature not in ("dominance", *NOTE_FEATURES))
+    return best.model_copy(update={"alternative": alternative})
 
 
 def _fit_learned(

@@ -10,6 +10,10 @@ from instrec.partials.isolation import find_partials
 from instrec.partials.pool import Columns, note_features, pool_features
 from instrec.partials.spectrum import SAMPLE_RATE, Spectrum
 
+NOTE_FEATURES = ("inharmonicity", "spectral_tilt", "decay_tilt", "relative_energy")
+
+_MIN_PARTIALS_FOR_TREND = 4
+
 
 def measure(spectrum: Spectrum, f0_hz: float, others_hz: Sequence[float]) -> Columns:
     """Every feature by name, as (partials,), strongest partial first; empty if there is none."""
@@ -31,6 +35,15 @@ def measure(spectrum: Spectrum, f0_hz: float, others_hz: Sequence[float]) -> Col
         **pool_features(spectrum, partials),
     }
     return columns | note_features(columns)
+
+
+def ineffective(feature: str, columns: Columns) -> np.ndarray:
+    """The rows, as a mask, in which `feature` means nothing, so that another must stand in."""
+    if feature == "dominance":
+        return columns["covered"] > 0
+    if feature in NOTE_FEATURES:
+        return np.rint(np.exp(columns["partial_count"])) < _MIN_PARTIALS_FOR_TREND
+    return np.zeros(len(columns["covered"]), bool)
 
 
 def count(columns: Columns) -> int:

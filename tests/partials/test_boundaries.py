@@ -9,7 +9,7 @@ from sklearn.metrics import roc_curve
 from instrec.errors import InstrecError
 from instrec.partials.boundaries import Boundaries, Boundary
 from instrec.partials.fitting import fit, place_boundary
-from instrec.partials.measure import feature_names
+from instrec.partials.measure import feature_names, strongest
 from instrec.partials.mixtures import Example
 
 values = st.lists(st.integers(0, 9), min_size=1, max_size=15)
@@ -40,6 +40,15 @@ def test_selection_finds_the_feature_that_separates_each_pair():
         ("oboe", "crest"),
         ("tuba", "fm_depth"),
     ]
+
+
+def test_a_trend_over_partials_gets_an_alternative_for_a_lone_partial():
+    harp, oboe = examples(harp=None, oboe="inharmonicity")
+    oboe.columns["crest"] += 0.7
+    (boundary,) = fit("select", [], [harp, oboe], 0).pairs
+    assert (boundary.feature, boundary.alternative.feature) == ("inharmonicity", "crest")
+    lone = strongest(oboe.columns, 1) | {"crest": np.array([1.5])}
+    assert Boundaries(instruments=["harp", "oboe"], pairs=[boundary]).margins(lone) > 0
 
 
 def test_the_papers_features_are_those_of_section_2_2():
