@@ -6,10 +6,11 @@ model:
     sample_rate: 16000
     network: {samples: 16384, width: 8}
     crops: onset
+    learning_rate: 4.0e-4
 data:
   class_path: instrec.data.DemoDataModule
   init_args:
-    batch_size: 16
+    batch_size: 8
     val_fraction: 0.2
 trainer:
-  max_steps: 3000
+  max_steps: 2400

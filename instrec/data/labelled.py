@@ -48,7 +48,8 @@ def _from_table(table: Path) -> list[Clip]:
     for row in read_table(table, ("path", "labels"), ("group", "split")):
         if row["split"].lower() not in _SPLIT_NAMES:
             raise row.error(f"split must be train, val, test or empty, not {row['split']!r}")
-        if "\ufffd" in row["labels"]:
+        # Cyrillic or Asian code pages, read as Windows-1252, come out as runs of accented letters.
+        if re.search("\ufffd|[\xa1-\xff]{3}", row["labels"]):
             raise row.error("the labels cannot be decoded; save the table as UTF-8")
         clip = Clip(
             _locate(table.parent, row),

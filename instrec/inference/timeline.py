@@ -33,6 +33,8 @@ def spans(
     on = decide(cells, thresholds, top)
     held = decide(cells, [_RELEASE * threshold for threshold in thresholds], top)
     shortest = min(_MIN_SPAN_SECONDS / CELL_SECONDS, cells.any(axis=1).sum() / 2)
+    # A moment of silence at the very end is a gap like any other.
+    fade = min(_MAX_GAP_SECONDS / CELL_SECONDS, int(np.argmax(cells.any(axis=1)[::-1])))
     found = []
     for column, name in enumerate(class_names):
         merged: list[list[int]] = []
@@ -44,6 +46,8 @@ def spans(
                 merged[-1][1] = end
             else:
                 merged.append([start, end])
+        if merged and len(cells) - merged[-1][1] <= fade:
+            merged[-1][1] = len(cells)
         found += [
             Span(name, start * CELL_SECONDS, duration if end == len(cells) else end * CELL_SECONDS)
             for start, end in merged

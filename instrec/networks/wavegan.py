@@ -115,8 +115,10 @@ def gradient_penalty(critic: Callable[[Tensor], Tensor], real: Tensor, fake: Ten
 
 
 def _initialise(network: nn.Module) -> None:
-    """Glorot weights and zero biases, as in the reference design."""
+    """Glorot weights and zero biases."""
     for layer in network.modules():
         if isinstance(layer, nn.Linear | nn.Conv1d | nn.ConvTranspose1d):
-            nn.init.xavier_uniform_(layer.weight)
+            # Only a quarter of an upsampling kernel meets an input. Without a gain the latent fades
+            # on its way, and a short training learns one tone from the biases.
+            nn.init.xavier_uniform_(layer.weight, gain=2 if isinstance(layer, _Upsample) else 1)
             nn.init.zeros_(layer.bias)  # type: ignore[arg-type]

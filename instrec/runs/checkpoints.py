@@ -39,7 +39,9 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 class NamedCheckpoint(ModelCheckpoint):
     """One file of a fixed name, which is found again after the run's folder has moved."""
 
-    def __init__(self, folder: Path, name: str, monitor: str | None = None, mode: str = "min"):
+    def __init__(
+        self, folder: Path, name: str, monitor: str | None = None, mode: str = "min"
+    ) -> None:
         super().__init__(folder, name, monitor, mode=mode, enable_version_counter=False)
 
     @property

@@ -27,7 +27,7 @@ from instrec.storage import write_text
 
 
 class Run(Callback):
-    """Only the first process writes, so only its `folder` counts. It is made once the data is read."""
+    """Only the first process writes, so only its `folder` counts. It is made in `setup`."""
 
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
         self.folder, self.settings = folder, settings

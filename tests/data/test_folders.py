@@ -102,3 +102,12 @@ def test_extra_clips_only_train_and_copies_of_held_out_ones_are_refused(
     shutil.copy(plain.splits["test"][0][0].path, extra)
     with pytest.raises(InstrecError, match="copy of the held-out"):
         attached(clips, extra_train=str(tmp_path)).stored("train")
+
+
+def test_labels_in_a_foreign_code_page_are_not_misread(tmp_path, write_tone):
+    write_tone(tmp_path / "a.wav")
+    (tmp_path / "labels.csv").write_bytes("path,labels\na.wav,flûte\n".encode("cp1252"))
+    assert attached(tmp_path).class_names == ("flûte",)
+    (tmp_path / "labels.csv").write_bytes("path,labels\na.wav,флейта\n".encode("cp1251"))
+    with pytest.raises(InstrecError, match="save the table as UTF-8"):
+        attached(tmp_path).list_clips()

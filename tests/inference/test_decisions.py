@@ -72,6 +72,9 @@ def test_a_timeline_bridges_dips_drops_blips_and_ends_with_the_audio():
     cells[50:52] = 0.1
     cells[60:72:2] = 0.45
     assert spans(cells, ["piano"], [0.5], 20.1) == [Span("piano", 10.0, 20.1)]
+    for silent_from, end in ((78, 20.1), (73, 18.25)):
+        cells[silent_from:] = 0
+        assert spans(cells, ["piano"], [0.5], 20.1) == [Span("piano", 10.0, end)]
 
 
 def test_openmics_twenty_classes_make_nine_families():

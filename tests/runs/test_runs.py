@@ -75,7 +75,7 @@ def test_wandb_is_online_only_when_logged_in_and_reachable(monkeypatch, server, 
 
 def test_the_demo_is_announced_and_a_second_run_gets_its_own_folder(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    args = "fit --config timbre_fc.yaml --trainer.max_steps 2 --trainer.logger false --test_after_fit false"
+    args = "fit --config timbre_fc --trainer.max_steps 2 --trainer.logger no --test_after_fit no"
     status, _, errors = cli(*args.split())
     assert status == 0 and "demo set" in errors and "--data philharmonia.yaml" in errors
     [first] = (tmp_path / "runs").iterdir()
@@ -168,8 +168,9 @@ def test_two_nodes_share_files_and_report_each_once(trained, clips, tmp_path):
     (folder / "empty.wav").touch()
     launch = f"-m torch.distributed.run --nnodes 2 --master-addr 127.0.0.1 --master-port {port}"
     args = (
-        f"-m instrec predict --ckpt_path {trained}/best.ckpt --data files.yaml --data.root {folder} "
-        f"--trainer.num_nodes 2 --trainer.devices 1 --trainer.strategy ddp --trainer.default_root_dir {tmp_path}/runs"
+        f"-m instrec predict --ckpt_path {trained}/best.ckpt --data files.yaml "
+        f"--data.root {folder} --trainer.num_nodes 2 --trainer.devices 1 --trainer.strategy ddp "
+        f"--trainer.default_root_dir {tmp_path}/runs"
     )
     nodes = [
         subprocess.Popen(
