@@ -1,19 +1,19 @@
 """`fit`, `validate`, `test` and `predict`: LightningCLI, with a run folder."""
 
 import logging
-import re
 import sys
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import yaml
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from instrec.cli.configs import arrange, recipes
+from instrec.cli.configs import arrange
+from instrec.cli.parser import Parser
 from instrec.console import say
 from instrec.data import DemoDataModule
 from instrec.errors import InstrecError
@@ -36,22 +36,6 @@ _ADVICE = (
 )
 
 
-class _Parser(LightningArgumentParser):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        # An abbreviation that works today would break when an option is added.
-        kwargs["allow_abbrev"] = False
-        super().__init__(*args, **kwargs)
-
-    def error(self, message: str, ex: Exception | None = None) -> NoReturn:
-        """The innermost cause, in place of pages of usage."""
-        lines = [line.strip(" -") for line in message.splitlines() if line.strip()]
-        lines = [line for line in lines if not line.startswith(("Problem with given", "Errors:"))]
-        cause = re.sub(r"\s*\(from [^)]*\)|init_args\.", "", " ".join(lines))[:400]
-        if "required" in cause and "model" in cause:
-            raise InstrecError(f"Name a recipe with --config: {', '.join(recipes())}.")
-        raise InstrecError(f"{cause}\nAdd --print_config to a working command to see its options.")
-
-
 class InstrecCLI(LightningCLI):
     """Adds the run folder, and the scoring that ends `fit`."""
 
@@ -70,7 +54,7 @@ class InstrecCLI(LightningCLI):
                 "log_every_n_steps": 10,
                 "enable_model_summary": False,
             },
-            parser_class=_Parser,
+            parser_class=Parser,
             parser_kwargs={"prog": "instrec"},
             args=args,
             auto_configure_optimizers=False,

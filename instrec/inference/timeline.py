@@ -34,7 +34,7 @@ def spans(
     held = decide(cells, [_RELEASE * threshold for threshold in thresholds], top)
     shortest = min(_MIN_SPAN_SECONDS / CELL_SECONDS, cells.any(axis=1).sum() / 2)
     # A moment of silence at the very end is a gap like any other.
-    fade = min(_MAX_GAP_SECONDS / CELL_SECONDS, int(np.argmax(cells.any(axis=1)[::-1])))
+    fade = min(_MAX_GAP_SECONDS / CELL_SECONDS, int(np.argmax(cells[::-1].any(axis=1))))
     found = []
     for column, name in enumerate(class_names):
         merged: list[list[int]] = []

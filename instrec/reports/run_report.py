@@ -37,6 +37,8 @@ def build_report(
     report = Report(title, yaml.safe_dump(settings, sort_keys=False))
     flat = model.figures()
     splits = [split for split in ("val", "test") if f"{split}/clips" in flat]
+    if not splits:
+        return report
     names = [key.partition("/")[2] for key in flat if key.startswith(f"{splits[0]}/")]
     rows = [[name, *(flat[f"{s}/{name}"] for s in splits)] for name in names if "/" not in name]
     report.tables.append(Table("Figures", ["figure", *splits], rows, printed=True))  # type: ignore[arg-type]

@@ -85,11 +85,19 @@ def test_a_config_from_a_windows_editor(settings, tmp_path):
     [
         ("fit", "Name a recipe"),
         ("fit --config swim.yaml", "Did you mean swin.yaml?"),
-        ("fit --config swin.yaml --model.network.head 4", "network.head"),
+        (
+            "fit --config swin.yaml --model.network.head 4",
+            "model: unrecognized arguments: --network.head=4\n",
+        ),
         ("fit --config swin.yaml --model.network.heads 7", "must divide"),
-        ("fit --config swin.yaml --model.network.heads many", "many"),
+        (
+            "fit --config swin.yaml --model.network.heads many",
+            "network.heads: Expected int. Got value: many\n",
+        ),
         ("fit --config swin.yaml --trainer.max_epoch 1", "max_epoch"),
         ("fit --config swin.yaml --trainer.devices 0", "devices"),
+        ("fit --config swin.yaml --data.spilt pitch", "data: Option 'spilt' is not accepted\n"),
+        ("fit --config swin.yaml --model instrec.models.Swim", "no attribute 'Swim'\n"),
         ("fit --config swin.yaml --data irmas.yaml", "--data.root DIR"),
         ("fit --config swin.yaml --data irmas.yaml --data.root absent", "no folder absent"),
         ("fit --config swin.yaml --data.root .", "--data folder.yaml"),
