@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import timm
 from torch import Tensor, nn
 
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.networks.base import Network, Rescale, Shape
+from instrec.networks.timm_parts import timm
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The patch and position embedding of both transformers."""
 
 import torch
-from timm.layers import build_sincos2d_pos_embed
 from torch import Tensor, nn
+
+from instrec.networks.timm_parts import build_sincos2d_pos_embed
 
 
 class PatchEmbedding(nn.Module):

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from timm.models.swin_transformer import PatchMerging, SwinTransformerBlock
 from torch import Tensor, nn
 
 from instrec.errors import check_range
 from instrec.networks.base import Network, Rescale, Shape, check_heads
 from instrec.networks.patches import PatchEmbedding
+from instrec.networks.timm_parts import PatchMerging, SwinTransformerBlock
 
 
 @dataclass(frozen=True)
