@@ -6,6 +6,7 @@ from instrec.data.demo import DemoDataModule
 from instrec.data.files import FilesDataModule
 from instrec.data.folder import FolderDataModule
 from instrec.data.irmas import IRMASDataModule
+from instrec.data.mixtures import MixturesDataModule
 from instrec.data.moisesdb import MoisesDBDataModule
 from instrec.data.openmic import OpenMICDataModule
 from instrec.data.philharmonia import PhilharmoniaDataModule
@@ -17,6 +18,7 @@ __all__ = [
     "FilesDataModule",
     "FolderDataModule",
     "IRMASDataModule",
+    "MixturesDataModule",
     "MoisesDBDataModule",
     "OpenMICDataModule",
     "PhilharmoniaDataModule",

@@ -152,6 +152,10 @@ class ClipDataModule(LightningDataModule):
             steps, batches = self.needs.draws
             batch_size *= batches
             dataset = Draws(crops, steps * batch_size * self.trainer.world_size)
+        return self._training_loader(dataset, batch_size)
+
+    def _training_loader(self, dataset: Dataset[Any], batch_size: int) -> DataLoader[Any]:
+        assert self.trainer is not None
         return DataLoader(
             dataset,
             batch_size=batch_size,

@@ -16,6 +16,7 @@ from instrec.networks.backbone import Backbone, BackboneOptions
 from instrec.networks.cnn import CNNOptions
 from instrec.networks.han import HanOptions
 from instrec.networks.mtf import DNNOptions
+from instrec.networks.music import MusicCNNOptions
 from instrec.networks.swin import SwinOptions
 from instrec.networks.timbre import AttentionOptions, FCOptions, NoteCNNOptions
 from instrec.networks.vit import ViTOptions
@@ -132,3 +133,17 @@ class TimbreCNNClassifier(NoteClassifier):
 
     architecture: ClassVar[str] = "timbre_cnn"
     network: NoteCNNOptions = NoteCNNOptions()
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MusicCNNClassifier(PictureClassifier):
+    """The default model's network: 2 s windows at 16 kHz, any number of instruments at once."""
+
+    architecture: ClassVar[str] = "music_cnn"
+    paper_data: ClassVar[str] = "mixtures.yaml"
+    network: MusicCNNOptions = MusicCNNOptions()
+    features: FeatureSettings = FeatureSettings(
+        sample_rate=16_000, hop_length=320, fmin_hz=25.0, fmax_hz=7400.0, standardise=True
+    )
+    window: Windowing = Windowing(seconds=2.0)
+    loss: Loss = Loss("bce")

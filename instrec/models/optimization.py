@@ -9,6 +9,7 @@ import torch
 from torch import nn
 
 from instrec.errors import InstrecError, check_range
+from instrec.models.muon import Muon
 
 _WARM_UP = 0.2
 
@@ -18,7 +19,8 @@ class Optimization:
     """How the weights are fitted.
 
     Args:
-        name: `adam` adds the weight decay to the gradient; `adamw` decouples it.
+        name: `adam` adds the weight decay to the gradient; `adamw` decouples it. `muon` is AdamW
+            with orthogonal steps for the convolutions, which learn in fewer steps.
         learning_rate: The rate, or the peak of `one_cycle`.
         weight_decay: Weight decay.
         schedule: `one_cycle` warms up over a fifth of the run, then decays as a cosine.
@@ -26,7 +28,7 @@ class Optimization:
         patience: Stop after this many validations without a better figure; null never stops.
     """
 
-    name: Literal["adam", "adamw"] = "adam"
+    name: Literal["adam", "adamw", "muon"] = "adam"
     learning_rate: float = 1e-3
     weight_decay: float = 0.0
     schedule: Literal["constant", "one_cycle"] = "constant"
@@ -39,7 +41,7 @@ class Optimization:
 
     def build(self, parameters: Iterable[nn.Parameter], total_steps: float) -> Any:
         """What `configure_optimizers` returns."""
-        kind = torch.optim.Adam if self.name == "adam" else torch.optim.AdamW
+        kind = {"adam": torch.optim.Adam, "adamw": torch.optim.AdamW, "muon": Muon}[self.name]
         optimizer = kind(parameters, self.learning_rate, weight_decay=self.weight_decay)
         if self.schedule == "constant":
             return optimizer

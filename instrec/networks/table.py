@@ -17,6 +17,7 @@ _ARCHITECTURES = {
     "timm": ("backbone", "Backbone", "BackboneOptions"),
     "embedding_mlp": ("mlp", "MLP", "MLPOptions"),
     "audioset": ("mlp", "Mean", "MeanOptions"),
+    "music_cnn": ("music", "MusicCNN", "MusicCNNOptions"),
     "timbre_attention": ("timbre", "FrequencyAttention", "AttentionOptions"),
     "timbre_fc": ("timbre", "FrequencyFC", "FCOptions"),
     "timbre_cnn": ("timbre", "NoteCNN", "NoteCNNOptions"),

@@ -1,0 +1,144 @@
+"""Turning sources into a mixer's bank. Parts are played once, and kept in the cache."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from instrec.audio import read, resample
+from instrec.console import progress, say
+from instrec.data.cache import Entry, cached, fingerprint
+from instrec.data.sources import Source
+from instrec.data.teachers import Teachers
+from instrec.errors import AudioError, InstrecError
+from instrec.synthesis import soundfont
+from instrec.synthesis.chart import Chart
+from instrec.synthesis.mixer import Bank, Shelf, Take
+from instrec.synthesis.performance import Part, perform
+from instrec.synthesis.profiles import PROFILES, Profile
+from instrec.synthesis.sampler import Sampler
+
+_PARTS_PER_CHART = 4
+_SOUNDFONT_WEIGHT = 0.6  # Against a library of recorded notes, which has more life in it.
+_MAX_STRETCH = 3  # Semitones beyond a library's outermost notes.
+SYNTHESIS = 1  # Raise this when parts or mixtures change, so that cached ones are not used.
+
+Listed = tuple[Source, str]
+
+
+@dataclass(frozen=True)
+class _Player:
+    """A soundfont, or one library's notes, playing one instrument."""
+
+    instrument: str
+    listed: list[Listed] = field(default_factory=list)
+
+    @property
+    def is_soundfont(self) -> bool:
+        return self.listed[0][0].kind == "soundfonts"
+
+    @property
+    def weight(self) -> float:
+        if self.is_soundfont:
+            return _SOUNDFONT_WEIGHT
+        return float(np.clip(np.sqrt(len(self.listed) / 25), 0.5, 3))
+
+
+def build_bank(
+    listed: Sequence[Listed], parts: int, sample_rate: int, seed: int, teachers: Teachers | None
+) -> Bank:
+    """`parts` for each instrument, from sources with their digests. Music needs teachers."""
+    takes: dict[tuple[str, str], list[Take]] = {}
+    rng = np.random.default_rng(seed)
+    charts = [Chart.draw(rng) for _ in range(max(1, parts // _PARTS_PER_CHART))]
+    work = list(_shares(_players(listed), parts, len(charts)))
+    for player, numbers in progress(work, len(work), "Playing parts"):
+        digests = [(digest, source.pitch) for source, digest in player.listed]
+        key = fingerprint(player.instrument, digests, numbers, len(charts), seed, SYNTHESIS)
+        play = partial(_play, player, [charts[n] for n in numbers], sample_rate, int(key[:8], 16))
+        entry = cached(key, f"parts-{sample_rate}", play)
+        takes.setdefault(("stems", player.instrument), []).extend(
+            _take(partial(_row, entry, row), number) for row, number in enumerate(numbers)
+        )
+    kinds = ("stems", "speech", "noise", *(["music"] if teachers else []))
+    recorded = [each for each in listed if each[0].kind in kinds]
+    for source, digest in progress(recorded, len(recorded), "Caching recordings"):
+        try:
+            entry = cached(digest, f"audio-{sample_rate}", partial(read, source.path, sample_rate))
+        except AudioError as error:
+            say(f"Skipped {source.path}: {error}")
+            continue
+        take = _take(entry.load)
+        if teachers and source.kind == "music":
+            take = replace(take, scores=teachers.scores(entry, digest, sample_rate))
+        takes.setdefault((source.kind, source.instrument), []).append(take)
+    sounding = {key: [take for take in each if take.rms > 1e-5] for key, each in takes.items()}
+    shelves = {key: Shelf(each) for key, each in sounding.items() if each}
+    instruments = {name: shelf for (_, name), shelf in shelves.items() if name}
+    others = (shelves.get((kind, "")) for kind in ("music", "speech", "noise"))
+    return Bank(sample_rate, instruments, *others)
+
+
+def _players(listed: Sequence[Listed]) -> list[_Player]:
+    players: dict[tuple[str, str, str], _Player] = {}
+    for source, digest in listed:
+        instruments = {"notes": [source.instrument], "soundfonts": list(PROFILES)}
+        for name in instruments.get(source.kind, []):
+            player = players.setdefault((name, source.kind, source.library), _Player(name))
+            player.listed.append((source, digest))
+    return list(players.values())
+
+
+def _shares(players: list[_Player], parts: int, charts: int) -> Iterator[tuple[_Player, list[int]]]:
+    """Each player's charts, dealt so that an instrument covers them all."""
+    for name in sorted({player.instrument for player in players}):
+        rivals, dealt = [player for player in players if player.instrument == name], 0
+        for player in rivals:
+            count = max(1, round(parts * player.weight / sum(each.weight for each in rivals)))
+            yield player, [number % charts for number in range(dealt, dealt + count)]
+            dealt += count
+
+
+def _play(player: _Player, charts: list[Chart], sample_rate: int, seed: int) -> np.ndarray:
+    """(parts, samples). Played at twice the rate, where bending and clipping alias less."""
+    rng, rate = np.random.default_rng(seed), min(2 * sample_rate, 96_000)
+    profile, drums = PROFILES.get(player.instrument, Profile()), player.instrument == "drums"
+    span = range(profile.lowest, profile.highest + 1)
+    if player.is_soundfont:
+        parts = [Part.draw(profile, chart, span, rng) for chart in charts]
+        programs = rng.choice(profile.programs, len(parts)).tolist()
+        plain = list(soundfont.play(player.listed[0][0].path, parts, programs, drums, rate))
+    else:
+        sampler = _sampler(player, rate)
+        reach = range(sampler.pitches.min() - _MAX_STRETCH, sampler.pitches.max() + _MAX_STRETCH)
+        span = range(max(span.start, reach.start), min(span.stop, reach.stop)) or reach
+        parts = [Part.draw(profile, chart, span, rng) for chart in charts]
+        plain = [
+            sampler.drum(part, rng) if drums else sampler.play(part, profile.sustained, rng)
+            for part in parts
+        ]
+    played = (perform(*each, profile, rate, rng) for each in zip(plain, parts, strict=True))
+    return np.stack([resample(each, rate, sample_rate) for each in played])
+
+
+def _sampler(player: _Player, sample_rate: int) -> Sampler:
+    recordings, pitches = [], []
+    for source, _ in player.listed:
+        try:
+            recordings.append(read(source.path, sample_rate))
+            pitches.append(source.pitch)
+        except AudioError as error:
+            say(f"Skipped {source.path}: {error}")
+    if not recordings:
+        raise InstrecError(f"No note in {player.listed[0][0].path.parent} can be read.")
+    return Sampler(recordings, pitches, sample_rate)
+
+
+def _row(entry: Entry, row: int) -> np.ndarray:
+    return entry.load()[row]
+
+
+def _take(load: Callable[[], np.ndarray], chart: int | None = None) -> Take:
+    samples = load()
+    return Take(load, len(samples), float(np.sqrt(samples @ samples / max(1, len(samples)))), chart)

@@ -1,0 +1,1 @@
+"""Making labelled music: compose parts, play them on samples or soundfonts, and mix them."""

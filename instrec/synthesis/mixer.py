@@ -1,0 +1,171 @@
+"""Drawing one labelled excerpt from parts, stems, real music, speech and noise."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+from scipy import fft
+
+from instrec.inference.track import CELL_SECONDS
+from instrec.synthesis.profiles import BANDS
+from instrec.synthesis.studio import Studio, level
+
+# Against the mix, a part above the first level is present, and one below the second is absent.
+_HEARD, _UNHEARD = 10 ** (-19 / 20), 10 ** (-35 / 20)
+_DYING = 0.08  # Of a take's usual level: below it, only a tail or the room is left.
+_NO_MUSIC_SHARE, _SOLO_SHARE, _ANY_GROUP_SHARE = 0.06, 0.24, 0.12
+_MAX_SEMITONES = 1.2
+
+
+@dataclass(frozen=True)
+class Take:
+    """Audio that is loaded on use, its length in samples, and its usual RMS level.
+
+    Attributes:
+        chart: Parts with the same number fit together.
+        scores: For real music, (cells, classes) between 0 and 1, or NaN where unknown.
+    """
+
+    load: Callable[[], np.ndarray]
+    length: int
+    rms: float
+    chart: int | None = None
+    scores: np.ndarray | None = None
+
+
+class Shelf:
+    """Takes to draw from, each in proportion to its length."""
+
+    def __init__(self, takes: Sequence[Take]) -> None:
+        self.takes, self.ends = takes, np.cumsum([take.length for take in takes])
+        self.by_chart: dict[int | None, list[Take]] = {}
+        for take in takes:
+            self.by_chart.setdefault(take.chart, []).append(take)
+
+    def draw(self, rng: Generator, chart: int | None = None) -> Take:
+        take = self.takes[np.searchsorted(self.ends, rng.random() * self.ends[-1])]
+        if take.chart is None or chart is None or chart not in self.by_chart:
+            return take
+        return self.by_chart[chart][rng.integers(len(self.by_chart[chart]))]
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Everything that can be mixed, at one sample rate."""
+
+    sample_rate: int
+    instruments: dict[str, Shelf] = field(default_factory=dict)
+    music: Shelf | None = None
+    speech: Shelf | None = None
+    noise: Shelf | None = None
+
+
+class Mixer:
+    """Excerpts of `size` samples at `sample_rate`; `music_share` of them start from real music."""
+
+    def __init__(
+        self,
+        bank: Bank,
+        class_names: Sequence[str],
+        size: int,
+        sample_rate: int,
+        music_share: float = 0.0,
+    ) -> None:
+        self.bank, self.class_names, self.music_share = bank, list(class_names), music_share
+        self.studio = Studio(size, sample_rate)
+        plain, widest = size * bank.sample_rate / sample_rate, 2 ** (_MAX_SEMITONES / 12)
+        lengths = np.geomspace(plain / widest, plain * widest, 64) * 0.99  # They round up.
+        self.lengths = sorted({fft.next_fast_len(round(length), real=True) for length in lengths})
+        self.bands = np.array([weight for weight, _ in BANDS]) / sum(weight for weight, _ in BANDS)
+
+    def draw(self, rng: Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Samples, and (classes,) targets and known mask."""
+        bank, studio = self.bank, self.studio
+        length = self.lengths[rng.integers(len(self.lengths))]
+        targets, known = np.zeros(len(self.class_names)), np.ones(len(self.class_names), bool)
+        dry = np.zeros(len(studio.hz), np.complex64)
+        names, wetness = self._line_up(rng), 10 ** rng.uniform(-1.2, 0.25)
+        if len(names) > 3 and "drums" not in names and rng.random() < 0.5:
+            wetness = rng.uniform(1, 5)  # A large group in a hall, heard from the seats.
+        if rng.random() < _NO_MUSIC_SHARE:
+            names, dry = [], self._no_music(length, rng)
+        elif bank.music and rng.random() < self.music_share:
+            dry, scores = self._music(bank.music.draw(rng), length, rng)
+            targets, known = np.nan_to_num(scores), ~np.isnan(scores)
+            names, wetness = names[: rng.choice([0, 0, 0, 1, 1, 2])], wetness / 3
+        parts = self._parts(names, length, rng)
+        wet = dry * np.float32(0.5)
+        for spectrum in parts.values():
+            dry += spectrum
+            wet += spectrum * np.float32(rng.uniform(0.3, 1))
+        total = level(dry)
+        for name, spectrum in parts.items():
+            column, share = self.class_names.index(name), level(spectrum) / total
+            if share > _HEARD and total > _DYING:
+                targets[column], known[column] = 1, True
+            elif share > _UNHEARD and targets[column] < 0.5:
+                known[column] = False
+        if names and bank.noise and rng.random() < 0.05:
+            dry += self._excerpt(bank.noise.draw(rng), length, rng) * (total * rng.uniform(0, 0.25))
+        mix = studio.equalise(dry + studio.reverberate(wet, rng) * np.float32(wetness), rng)
+        return studio.master(mix, rng), targets.astype(np.float32), known.astype(np.float32)
+
+    def _line_up(self, rng: Generator) -> list[str]:
+        """Who plays, in a random order. A name may come twice."""
+        available, kind = list(self.bank.instruments), rng.random()
+        names: list[str] = []
+        if kind > _SOLO_SHARE + _ANY_GROUP_SHARE:
+            band = BANDS[rng.choice(len(BANDS), p=self.bands)][1]
+            names = [name for name in band if name in available and rng.random() < band[name]]
+            names += [name for name in names if rng.random() < 0.2 * band[name] and name != "drums"]
+        count = 1 if kind < _SOLO_SHARE else rng.integers(2, 5)
+        return [str(name) for name in rng.permutation(names or rng.choice(available, count))]
+
+    def _parts(self, names: list[str], length: int, rng: Generator) -> dict[str, np.ndarray]:
+        """The spectrum of each instrument. Most groups play the same bars of one chart."""
+        parts: dict[str, np.ndarray] = {}
+        chart, place, together = None, rng.random(), rng.random() < 0.85
+        for name in names:
+            shelf = self.bank.instruments[name]
+            # Words over music count as a voice, as in rap.
+            if name == "voice" and len(set(names)) > 2 and self.bank.speech and rng.random() < 0.15:
+                shelf = self.bank.speech
+            take = shelf.draw(rng, chart if together else None)
+            chart = take.chart if chart is None else chart
+            spectrum = self._excerpt(take, length, rng, None if take.chart is None else place)
+            gain = 10 ** ((rng.normal(0, 3.5) + (2 if name == "voice" else 0)) / 20)
+            parts[name] = parts.get(name, 0) + spectrum * np.float32(gain)
+        return parts
+
+    def _music(self, take: Take, length: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+        assert take.scores is not None
+        place = rng.random()
+        middle = (place * max(0, take.length - length) + length / 2) / self.bank.sample_rate
+        scores = take.scores[min(int(middle / CELL_SECONDS), len(take.scores) - 1)]
+        spectrum = self.studio.spectrum(_crop(take, length, place))
+        return spectrum * np.float32(1.5 / level(spectrum)), scores
+
+    def _no_music(self, length: int, rng: Generator) -> np.ndarray:
+        spectrum = self.studio.noise(rng) * np.float32(10 ** rng.uniform(-3, -0.5))
+        for shelf, chance in ((self.bank.speech, 0.55), (self.bank.noise, 0.5)):
+            if shelf and rng.random() < chance:
+                spectrum += self._excerpt(shelf.draw(rng), length, rng)
+        return spectrum
+
+    def _excerpt(
+        self, take: Take, length: int, rng: Generator, place: float | None = None
+    ) -> np.ndarray:
+        """An equalised spectrum, whose level is one where the take is as loud as usual."""
+        samples = _crop(take, length, rng.random() if place is None else place)
+        loudness = np.sqrt(samples @ samples / min(length, take.length)) / (take.rms + 1e-9)
+        spectrum = self.studio.equalise(self.studio.spectrum(samples), rng)
+        return spectrum * np.float32(loudness / level(spectrum))
+
+
+def _crop(take: Take, length: int, place: float) -> np.ndarray:
+    """`length` samples, from `place` (0 to 1) of the way through; a short take gets silence."""
+    start, samples = int(place * abs(take.length - length)), take.load()
+    if take.length >= length:
+        return samples[start : start + length]
+    return np.pad(samples, (start, length - take.length - start))

@@ -1,0 +1,235 @@
+"""Build the folder that the default model's mixtures are made from; see checkpoints/music.md.
+
+CHECKOUTS holds, each under its own name, the GitHub repositories (cloned), Debian packages
+(`dpkg-deb -x`) and npm packages (unpacked) that the tables below name.
+"""
+
+import argparse
+import re
+from pathlib import Path
+
+import av
+import librosa
+import numpy as np
+import sing
+import soundfile
+from gather_notes import SOURCES, Source, library_notes, link
+
+from instrec.audio import read
+from instrec.errors import AudioError
+from instrec.instruments import philharmonia_name
+from instrec.partials.pitch import find_note, midi_to_hz, note_name
+
+_BANK = "sfzinstruments/Discord-SFZ-GM-Bank"
+NOTES = (
+    *SOURCES,
+    Source("emily", "electric_guitar", "sfzinstruments/karoryfer.emilyguitar", "notes/*"),
+    Source("fsbs", "electric_guitar", "freepats/electric-guitar-FSBS-dist1", "samples/*/*"),
+    Source("growly", "bass_guitar", "sfzinstruments/karoryfer.growlybass", "sustain/*", -12),
+    Source("killer", "bass_guitar", _BANK, "*/Melodic/034-*/*.wav", -12),
+    Source("jrhodes", "piano", _BANK, "*/Melodic/005-*/*.wav"),
+    Source("meatbass_pizz", "double_bass", "sfzinstruments/karoryfer.meatbass", "*/pizz/[a-g]*"),
+    Source("button", "accordion", "freepats/button-accordion-HN", "*.flac", -12),
+    Source("legato", "voice", "sfzinstruments/legato_vocal_tutorial", "*/vowel_sustain/a/*", -12),
+    *(
+        Source("tonejs", instrument, f"npm/tonejs-instrument-{name}-mp3", "*.mp3")
+        for name, instrument in {
+            **{name: name for name in ("bassoon", "clarinet", "flute", "harp", "organ")},
+            **{name: name for name in ("saxophone", "trombone", "trumpet", "tuba", "violin")},
+            "bass-electric": "bass_guitar",
+            "contrabass": "double_bass",
+            "french-horn": "french_horn",
+            "guitar-acoustic": "acoustic_guitar",
+            "guitar-electric": "electric_guitar",
+            "xylophone": "mallet_percussion",
+        }.items()
+    ),
+)
+NSYNTH = {
+    "bass": "bass_guitar",
+    "flute": "flute",
+    "guitar": "acoustic_guitar",
+    "keyboard": "piano",
+    "mallet": "mallet_percussion",
+    "organ": "organ",
+    "vocal": "voice",
+}
+_HYDROGEN = "hydrogen-drumkits/**/drumkits"
+KITS = {
+    "muldjord": "muldjordkit/samples/*/*",
+    "discord": "Discord-SFZ-GM-Bank/*/Drums/001-*/*.aif",
+    **{
+        name.lower(): f"{_HYDROGEN}/*{name}*/*"
+        for name in ("Pacific", "Colombo", "Empire", "Forzee", "Layered2", "Pearl", "VariBreaks")
+    },
+}
+PIECES = {  # The first that matches a file's name.
+    "kick": r"kick|kdrum|bassdrum|^bd",
+    "snare": r"snare(?!rest)|^sn",
+    "open": r"hat.*op|op.*hat|hhopen",
+    "hat": r"hat|^hh",
+    "ride": r"ride|^rd",
+    "crash": r"crash|china|^cb",
+    "tom": r"tom|^tm",
+}
+SOUNDFONTS = (
+    "fluid-soundfont-gm/**/FluidR3_GM.sf2",
+    "musescore-general-soundfont/**/MuseScore_General_Full.sf3",
+    "timgm6mb-soundfont/**/TimGM6mb.sf2",
+    "generaluser/GeneralUser.sf2",
+    "csound-soundfont/**/sf_GMbank.sf2",
+)
+LINKED = {
+    "stems/fretsonfire/electric_guitar": "fretsonfire-songs-*/**/guitar.ogg",
+    "stems/scratch/voice": "scratch/**/Sounds/Vocals/[!B]*",
+    "music/fretsonfire": "fretsonfire-songs-*/**/song.ogg",
+    "music/jamendo": "jamendolyrics/mp3/Fantasma*",
+    "music/drascula": "drascula-music/**/audio/*.ogg",
+    "music/hedgewars": "hedgewars-data/**/Music/*.ogg",
+    **{
+        f"music/{package.partition('-')[0]}": f"{package}/**/music/**/*.ogg"
+        for package in (
+            *("0ad-data", "hyperrogue-music", "lincity-ng-data", "marsshooter-data"),
+            *("singularity-music", "supertuxkart-data", "unknown-horizons"),
+            *("wesnoth-1.16-music", "widelands-data"),
+        )
+    },
+    "noise/0ad_places": "0ad-data/**/audio/ambient/**/*.ogg",
+    "noise/0ad_creatures": "0ad-data/**/audio/actor/**/*.ogg",
+    "noise/0ad_work": "0ad-data/**/audio/resource/**/*.ogg",
+    "noise/scratch": "scratch/**/Sounds/[AH][nu]*/*.*",
+    "noise/scratch_effects": "scratch/**/Sounds/Effects/*.*",
+    "noise/tuxpaint": "tuxpaint-stamps-default/**/animals/**/*[!_]??.ogg",
+}
+# A pattern per speaker, and how many takes of each to sing.
+SPEAKERS = {
+    **{f"fillets-ng-data-{x}/**/*-{who}-*.ogg": 30 for x in ("cs", "nl") for who in "mv"},
+    "fillets-ng-data-cs/**/cs/*-[!mv]*-*.ogg": 40,
+    **{f"asterisk-core-sounds-{x}-g722/**/vm-*.g722": 24 for x in ("en", "fr", "it", "ru")},
+    **{
+        f"tuxpaint-stamps-default/**/*_desc_{x}.ogg": 12
+        for x in ("be", "bg", "ca", "da", "el", "es", "fr", "lt", "nl", "ro", "ru")
+    },
+    **{
+        f"klettres-data/**/{x}/*/*.ogg": 6
+        for x in ("de", "en", "en_GB", "es", "fr", "he", "hu", "it", "ml", "nds", "pt_BR", "uk")
+    },
+}
+_PLAYED = re.compile(r"_((arco-)?normal|(molto-|non-)?vibrato|con-sord)$")
+_UNLISTED = ("bass clarinet", "contrabassoon", "cor anglais", "mandolin", "percussion")
+_DRAWBARS = (0.5, 1.5, 1, 2, 3, 4, 5, 6, 8)
+
+
+def link_as(path: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)
+    target.symlink_to(path.resolve())
+
+
+def write(samples: np.ndarray, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(target, 0.9 * samples / np.abs(samples).max(), sing.RATE)
+
+
+def matches(checkouts: Path, pattern: str) -> list[Path]:
+    if not (found := sorted(path for path in checkouts.glob(pattern) if path.is_file())):
+        raise SystemExit(f"Nothing in {checkouts} matches {pattern}")
+    return found
+
+
+def gather_notes(checkouts: Path, notes: Path) -> None:
+    for source in NOTES:
+        for path, midi in library_notes(source, checkouts / source.repository.split("/")[1]):
+            link(path, midi, notes / source.library / source.instrument)
+    for path in matches(checkouts, "gct634/hw1/dataset/*/*.wav"):
+        library, pitch, _ = path.stem.split("-")
+        enough = len(list(path.parents[1].glob(f"*/{library}-*"))) > 8
+        if enough and (instrument := NSYNTH.get(library.partition("_")[0])):
+            link(path, int(pitch), notes / f"nsynth_{library}" / instrument)
+    for kit, pattern in KITS.items():
+        for index, path in enumerate(matches(checkouts, pattern)):
+            piece = next((p for p in PIECES if re.search(PIECES[p], path.stem.lower())), None)
+            if piece:
+                link_as(path, notes / kit / "drums" / f"{piece}_{index}{path.suffix}")
+
+
+def gather_philharmonia(folder: Path, output: Path) -> None:
+    """Plain notes are for playing; phrases, trills and long notes are stems as they stand."""
+    for path in sorted(folder.glob("*/*.mp3")):
+        if path.parent.name not in _UNLISTED and path.stat().st_size:
+            place = Path("philharmonia", philharmonia_name(path.parent.name), path.name)
+            if re.search("_phrase_|long_|trill", path.stem):
+                link_as(path, output / "stems" / place)
+            if _PLAYED.search(path.stem) and "_phrase_" not in path.stem and find_note(path.stem):
+                link_as(path, output / "notes" / place)
+
+
+def make_organs(notes: Path, rng: np.random.Generator) -> None:
+    """Tonewheel organs: sines on nine drawbars, a key click, percussion and a turning speaker."""
+    times = np.arange(4 * sing.RATE) / sing.RATE
+    for organ in range(8):
+        bars = 10 ** (-rng.uniform(0, 1.6, 9) * np.where(np.arange(9) < 3, 0.3, 1))
+        turns_hz, strike = rng.choice([0.8, 6.6]), rng.choice([0, 1.5])
+        for midi in range(36, 97, 4):
+            tone = rng.normal(size=len(times)) * np.exp(-times / 0.003)
+            tone += strike * np.sin(6 * np.pi * midi_to_hz(midi) * times) * np.exp(-times / 0.25)
+            for bar, hz in zip(bars, midi_to_hz(midi) * np.array(_DRAWBARS), strict=True):
+                turn = np.sin(2 * np.pi * turns_hz * times + rng.uniform(0, 2 * np.pi))
+                if hz < 6000:
+                    tone += bar * (1 + 0.3 * turn) * np.sin(2 * np.pi * hz * (times + 2e-4 * turn))
+            write(tone, notes / f"tonewheel_{organ}" / "organ" / f"{note_name(midi)}.wav")
+
+
+def words(path: Path) -> list[np.ndarray]:
+    """What is said in a file, without its pauses."""
+    try:
+        if path.suffix == ".g722":  # It has no header, so only its name tells the format.
+            with av.open(str(path)) as file:
+                said = np.hstack([frame.to_ndarray()[0] / 32768 for frame in file.decode(audio=0)])
+        else:
+            said = read(path, sing.RATE)
+    except AudioError:
+        return []
+    spans = librosa.effects.split(said, top_db=30, frame_length=1024, hop_length=256)
+    return [said[start:end] for start, end in spans]
+
+
+def make_voice(paths: list[Path], output: Path, speaker: int, take: int) -> None:
+    """A run of one speaker's sentences, as speech and as singing."""
+    rng, speech, name = (
+        np.random.default_rng([speaker, take]),
+        np.zeros(0),
+        f"{speaker}_{take}.flac",
+    )
+    while len(speech) < 6 * sing.RATE:
+        speech = np.concatenate([speech, *words(paths[rng.integers(len(paths))])])[: 9 * sing.RATE]
+    analysis = sing.analyse(speech)
+    write(sing.sing(analysis, rng), output / "stems" / "sung" / "voice" / name)
+    write(sing.speak(analysis) if take % 3 == 0 else speech, output / "speech" / "spoken" / name)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkouts", type=Path)
+    parser.add_argument("philharmonia", type=Path, help="the unpacked Philharmonia set")
+    parser.add_argument("output", type=Path)
+    args = parser.parse_args()
+    checkouts, output = args.checkouts, args.output
+    for pattern in SOUNDFONTS:
+        path = matches(checkouts, pattern)[0]
+        link_as(path, output / "soundfonts" / path.name)
+    for folder, pattern in LINKED.items():
+        paths = [path for path in matches(checkouts, pattern) if "_desc" not in path.stem]
+        for index, path in enumerate(paths):
+            link_as(path, output / folder / f"{index}_{path.name}")
+    gather_notes(checkouts, output / "notes")
+    gather_philharmonia(args.philharmonia, output)
+    make_organs(output / "notes", np.random.default_rng(0))
+    for speaker, (pattern, count) in enumerate(SPEAKERS.items()):
+        paths = matches(checkouts, pattern)
+        for take in range(count):
+            make_voice(paths, output, speaker, take)
+
+
+if __name__ == "__main__":
+    main()

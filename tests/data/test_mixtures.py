@@ -1,0 +1,84 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+from instrec import InstrecError, Recognizer
+from instrec.audio import read
+from instrec.data import MixturesDataModule
+from instrec.data.cache import cached
+from instrec.data.teachers import Teachers
+
+SMALL = {"parts": 4, "stored_mixtures": 24}
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory, write_tone, clips):
+    """Two libraries of a low tuba and a high flute, with a stem, music and speech."""
+    root = tmp_path_factory.mktemp("sources")
+    for library, seconds in (("first", 1.5), ("second", 1.4)):
+        for note, hz in (("Tuba/low_A2", 110), ("flute/A5", 880), ("flute/C6_soft", 1046.5)):
+            write_tone(root / f"notes/{library}/{note}.wav", hz, seconds)
+    write_tone(root / "stems/first/theremin/solo.wav", 3000, 3)
+    write_tone(root / "speech/talk/hello.wav", 300, 1)
+    shutil.copytree(clips / "flute", root / "music/album")
+    return root
+
+
+def test_a_model_learns_fresh_mixtures_and_is_tested_on_another_library(
+    train, sources, trained, write_tone, tmp_path
+):
+    data = ["--data", "mixtures.yaml", "--data.root", sources, "--data.held_out", "[second]"]
+    data += [f"--data.{name}={value}" for name, value in SMALL.items()]
+    for name, hz in (("flute", 900), ("tuba", 115)):
+        write_tone(tmp_path / name / "real.wav", hz, 2)
+    run = train(
+        *("--config", "music.yaml", "--model.network.width=4", "--model.window.seconds=0.5"),
+        *("--data.batch_size=16", "--data.fresh_mixtures=1200", "--data.validation", tmp_path),
+        *("--data.teachers", f"[{trained}]", "--model.optimizer.learning_rate=0.02"),
+        data=data,
+    )
+    figures = json.loads((run / "metrics.json").read_text())
+    assert (figures["val/clips"], figures["test/clips"]) == (2, 24)
+    assert figures["val/map"] == 1 and figures["test/map"] > 0.9
+    assert Recognizer.load(run).class_names == ["flute", "theremin", "tuba"]
+
+
+@pytest.mark.parametrize("held_out", [[], ["second"]])
+def test_a_recording_feeds_one_side_and_music_only_trains(sources, held_out):
+    data = MixturesDataModule(root=sources, held_out=held_out, **SMALL)
+    sides = {side: {digest for _, digest in each} for side, each in data.sources.items()}
+    assert sum(map(len, sides.values())) == len(set.union(*sides.values())) == 16
+    assert all(sides.values())
+    assert sum(source.kind == "music" for source, _ in data.sources["train"]) == 8
+    if held_out:
+        assert {source.library for source, _ in data.sources["test"]} == {"second"}
+
+
+def test_teachers_put_their_threshold_at_a_half_and_leave_other_classes_unknown(trained, clips):
+    audio = cached("ab" * 32, "test", lambda: read(clips / "flute/0.wav", 16000))
+    scores = Teachers([str(trained)], ["tuba", "flute", "cello"]).scores(audio, "ab" * 32, 16000)
+    told = Recognizer.load(trained).tag(clips / "flute/0.wav").scores["cello"]
+    odds = (told / (1 - told) / (1 / 5)) ** 1.5  # A softmax's threshold is 1/6.
+    assert np.isnan(scores[:, 0]).all() and (scores[:, 1] > 0.5).all()
+    assert scores[:, 2] == pytest.approx(odds / (1 + odds), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "message"),
+    [
+        ("loose.wav", {}, "nothing to play"),
+        ("notes/flute/A4.wav", {}, "notes/LIBRARY/INSTRUMENT"),
+        ("notes/mine/flute/take1.wav", {}, "its note, such as C4"),
+        ("notes/mine/drums/boom.wav", {}, "one of kick, snare"),
+        ("notes/mine/flute/A4.wav", {"held_out": ["nine"]}, "no library 'nine'.*mine"),
+        ("notes/mine/flute/A4.wav", {"validation": "absent"}, "no folder absent"),
+    ],
+)
+def test_a_wrong_folder_is_explained(tmp_path, file, options, message):
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(tmp_path / file, np.hanning(999), 16000)
+    with pytest.raises(InstrecError, match=message):
+        MixturesDataModule(root=tmp_path, **SMALL, **options).list_clips()
