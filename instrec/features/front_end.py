@@ -1,5 +1,7 @@
 """The view that a model's settings name, with optional standardisation."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -30,11 +32,7 @@ class FrontEnd(nn.Module):
         self.sample_rate = settings.sample_rate
         self.view = _VIEWS[settings.kind](settings)
         self.rows = self.view.rows
-        self.statistics = (
-            nn.BatchNorm1d(self.rows, eps=_MIN_VARIANCE, momentum=None, affine=False)
-            if settings.standardise
-            else None
-        )
+        self.statistics = _Statistics(self.rows) if settings.standardise else None
 
     def frames(self, samples: int) -> int:
         return 1 + samples // self.settings.hop_length
@@ -49,3 +47,21 @@ class FrontEnd(nn.Module):
         if self.statistics is None:
             return pictures
         return self.statistics(pictures).clamp(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+
+
+class _Statistics(nn.BatchNorm1d):
+    """Averages over all batches. With `momentum=None`, each step would wait for a GPU's counter."""
+
+    def __init__(self, rows: int) -> None:
+        super().__init__(rows, eps=_MIN_VARIANCE, affine=False)
+        self._batches = 0
+
+    def forward(self, pictures: Tensor) -> Tensor:
+        if self.training:
+            self._batches += 1
+            self.momentum = 1 / self._batches
+        return super().forward(pictures)
+
+    def _load_from_state_dict(self, *args: Any, **options: Any) -> None:
+        super()._load_from_state_dict(*args, **options)
+        self._batches = int(self.get_buffer("num_batches_tracked"))

@@ -39,7 +39,9 @@ class STFT(nn.Module):
             if self.learned is None and self.prefers_fft(padded.device):
                 frames = padded.unfold(-1, self.n_fft, self.hop_length)
                 return torch.fft.rfft(frames * self.window)
-            parts = (self.learned or self._fixed_kernels(padded.device))(padded)
+            # cuDNN's default of ten-bit products would bury the quiet bins in rounding noise.
+            with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+                parts = (self.learned or self._fixed_kernels(padded.device))(padded)
             return torch.complex(parts[..., 0], parts[..., 1]).transpose(1, 2)
 
     @staticmethod
@@ -49,7 +51,7 @@ class STFT(nn.Module):
     def _fixed_kernels(self, device: torch.device) -> nn.Module:
         if device not in self._fixed:
             with torch.inference_mode(False):
-                self._fixed[device] = self.kernels(trainable=False).to(device)
+                self._fixed[device] = self.kernels(trainable=False)
         return self._fixed[device]
 
     def kernels(self, trainable: bool) -> Any:
@@ -66,10 +68,10 @@ class STFT(nn.Module):
             trainable=trainable,
             output_format="Complex",
             verbose=False,
-        )
+        ).to(self.window.device)
         with torch.no_grad():
-            kernels.wsin *= self.window.cpu()
-            kernels.wcos *= self.window.cpu()
+            kernels.wsin *= self.window
+            kernels.wcos *= self.window
         return kernels
 
 

@@ -160,17 +160,14 @@ def test_two_processes_train_and_score_as_one_does(train, clips, tmp_path):
     assert metrics(single) == pytest.approx(metrics(run), abs=1e-5)
 
 
-def test_two_nodes_share_files_and_report_each_once(trained, clips, tmp_path):
+def on_two_nodes(folder, args):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    folder = shutil.copytree(clips / "cello", tmp_path / "files")
-    (folder / "empty.wav").touch()
     launch = f"-m torch.distributed.run --nnodes 2 --master-addr 127.0.0.1 --master-port {port}"
     args = (
-        f"-m instrec predict --ckpt_path {trained}/best.ckpt --data files.yaml "
-        f"--data.root {folder} --trainer.num_nodes 2 --trainer.devices 1 --trainer.strategy ddp "
-        f"--trainer.default_root_dir {tmp_path}/runs"
+        f"-m instrec {args} --trainer.num_nodes 2 --trainer.devices 1 --trainer.strategy ddp "
+        f"--trainer.default_root_dir {folder}/runs"
     )
     nodes = [
         subprocess.Popen(
@@ -180,6 +177,26 @@ def test_two_nodes_share_files_and_report_each_once(trained, clips, tmp_path):
         for rank in (0, 1)
     ]
     assert [node.wait(300) for node in nodes] == [0, 0]
+
+
+def test_two_nodes_train_one_run(clips, tmp_path):
+    on_two_nodes(
+        tmp_path,
+        f"fit --config timbre_fc.yaml --data folder.yaml --data.root {clips} --data.batch_size 2 "
+        "--trainer.max_epochs 2 --trainer.logger false",
+    )
+    [run] = (tmp_path / "runs").iterdir()
+    assert metrics(run)["test/clips"] == 4
+    # Each node has 9 of the 17 training clips, so an epoch is five steps.
+    assert load_checkpoint(run / "last.ckpt")["global_step"] == 10
+
+
+def test_two_nodes_share_files_and_report_each_once(trained, clips, tmp_path):
+    folder = shutil.copytree(clips / "cello", tmp_path / "files")
+    (folder / "empty.wav").touch()
+    on_two_nodes(
+        tmp_path, f"predict --ckpt_path {trained}/best.ckpt --data files.yaml --data.root {folder}"
+    )
     [output] = tmp_path.glob("runs/*/predictions.jsonl")
     records = [json.loads(line) for line in output.read_text().splitlines()]
     assert [record["path"] for record in records] == sorted(map(str, folder.iterdir()))
