@@ -17,12 +17,14 @@ from instrec.cli.parser import Parser
 from instrec.console import say
 from instrec.data import DemoDataModule
 from instrec.errors import InstrecError
+from instrec.inference.named import is_named
 from instrec.models import EnsembleClassifier
 from instrec.models.base import Module
 from instrec.runs.folder import run_folder
 from instrec.runs.run import Run
 
 _SAVED = ("seed_everything", "test_after_fit", "model", "data", "trainer")
+_PATHS, _MODELS = ("root", "extra_train", "validation", "checkpoint"), ("members", "teachers")
 # Lightning's advice on what is deliberate here.
 _ADVICE = (
     "LightningCLI's args parameter is intended",
@@ -127,9 +129,13 @@ def _make_paths_absolute(settings: dict[str, Any]) -> None:
     for key, value in settings.items():
         if isinstance(value, dict):
             _make_paths_absolute(value)
-        elif value and key in ("root", "extra_train", "members", "checkpoint"):
-            paths = [Path(each) for each in (value if isinstance(value, list) else [value])]
-            names = [str(path.absolute() if path.exists() else path) for path in paths]
+        elif value and key in (*_PATHS, *_MODELS):
+            names = [
+                str(Path(each).absolute())
+                if Path(each).exists() and not (key in _MODELS and is_named(each))
+                else str(each)
+                for each in (value if isinstance(value, list) else [value])
+            ]
             settings[key] = names if isinstance(value, list) else names[0]
 
 

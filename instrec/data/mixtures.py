@@ -39,8 +39,8 @@ class MixturesDataModule(ClipDataModule):
         parts: Parts of 12 s to compose and play for each instrument.
         part_rate: The sample rate of the parts, which limits the mixtures' bandwidth.
         fresh_mixtures: Mixtures in an epoch. None of them comes twice.
-        stored_mixtures: Fixed mixtures of 4 s, for models that cache their input (embeddings, the
-            SVM), and up to 1,000 each for validation and test.
+        stored_mixtures: Fixed mixtures of 4 s, for models on cached embeddings, and up to 1,000
+            each for validation and test.
         teachers: Models that label the music folder. Without them it is not used.
         music_share: Share of the fresh mixtures that start from real music.
         held_out: Libraries and soundfonts to test on. By default, files are drawn by fraction.
@@ -109,7 +109,7 @@ class MixturesDataModule(ClipDataModule):
     def train_dataloader(self) -> DataLoader[Any]:
         assert self.trainer is not None
         needs = self.needs
-        if needs.embedder or needs.draws or needs.crops == "tiles":
+        if needs.embedder or needs.draws:
             return super().train_dataloader()
         if self.extra_train:
             raise InstrecError("Put the clips of data.extra_train in the stems folder instead.")

@@ -5,7 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-Aggregation = Literal["average", "s1", "s2", "max", "harmonic", "top3_average", "third_highest"]
+Aggregation = Literal[
+    "average", "s1", "s2", "max", "harmonic", "top3_average", "third_highest", "top_third"
+]
 
 # The five that Carvalho et al. 2024 compare.
 SONG_METHODS: tuple[Aggregation, ...] = (
@@ -36,6 +38,8 @@ _METHODS: dict[Aggregation, Callable[[np.ndarray], np.ndarray]] = {
     "harmonic": lambda scores: 1 / (1 / np.maximum(scores, 1e-30)).mean(axis=0),
     "top3_average": lambda scores: _top3(scores).mean(axis=0),
     "third_highest": lambda scores: _top3(scores)[0],
+    # A clip's average; in a song, an instrument need not play throughout, nor does a blip count.
+    "top_third": lambda scores: np.sort(scores, axis=0)[-max(10, len(scores) // 3) :].mean(axis=0),
 }
 
 

@@ -18,7 +18,7 @@ class Muon(torch.optim.AdamW):
 
     def __init__(self, parameters: Iterable[nn.Parameter], lr: float, weight_decay: float) -> None:
         weights = list(parameters)
-        groups = [
+        groups: list[dict[str, Any]] = [
             {"params": [each for each in weights if each.ndim <= 2], "weight_decay": 0.0},
             {"params": [each for each in weights if each.ndim > 2]},
         ]

@@ -40,6 +40,15 @@ def test_a_part_fills_its_time_within_the_instruments_range(name, seed):
         assert note.seconds > 0 and 0 < note.velocity <= 1
 
 
+@given(st.sampled_from(sorted(PROFILES)), st.integers(1, 12), st.integers(0, 2**32))
+def test_even_one_short_note_can_play_any_role(name, width, seed):
+    rng, profile = np.random.default_rng(seed), PROFILES[name]
+    part = Part.draw(profile, Chart.draw(rng), range(60, 60 + width), rng)
+    plain = Sampler([tone(262, 0.05)], [60], 4000).play(part, profile.sustained, rng)
+    played = perform(plain, part, profile, 4000, rng)
+    assert played.shape == (4000 * PART_SECONDS,) and 0 < played.std() < np.inf
+
+
 def test_bands_hold_known_instruments_only():
     assert {name for _, band in BANDS for name in band} == set(PROFILES)
 
