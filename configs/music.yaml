@@ -3,7 +3,7 @@ model:
   class_path: instrec.models.MusicCNNClassifier
   init_args:
     augment: {gain_db: 6.0, time_mask: 0.1, frequency_mask: 0.08}
-    decision: {aggregation: top_third, fit_thresholds: true, min_threshold: 0.2}
+    decision: {aggregation: top_third, fit_thresholds: true, min_threshold: 0.25, max_threshold: 0.5}
     optimizer:
       {name: muon, learning_rate: 3.0e-3, weight_decay: 0.1, schedule: one_cycle, monitor: map,
        patience: null}

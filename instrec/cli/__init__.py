@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from instrec import __version__
+from instrec.cli.process import tune_for_tagging
 from instrec.errors import InstrecError, suggest
 
 _COMMANDS = {
@@ -49,6 +50,8 @@ def run() -> None:
     """The console script."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A file name can hold any bytes.
+    if sys.argv[1:2] == ["tag"]:
+        tune_for_tagging()
     try:
         status = main(sys.argv[1:])
         sys.stdout.flush()

@@ -40,6 +40,7 @@ class Decision:
         fit_thresholds: Fit a threshold per class on validation data instead.
         min_threshold: The lowest that a fitted threshold may be. With few validation clips, the
             best F1 of a hard class is often that of always saying yes.
+        max_threshold: The highest. Scores are lower in dense recordings than in clean clips.
         top: Name at most this many instruments.
     """
 
@@ -47,11 +48,13 @@ class Decision:
     threshold: float | None = None
     fit_thresholds: bool = False
     min_threshold: float = 0.05
+    max_threshold: float = 1.0
     top: int | None = None
 
     def __post_init__(self) -> None:
         check_range("decision.threshold", self.threshold or 0, 0, 1)
         check_range("decision.min_threshold", self.min_threshold, 0, 1)
+        check_range("decision.max_threshold", self.max_threshold, self.min_threshold, 1)
         check_range("decision.top", 1 if self.top is None else self.top, 1, 10_000)
 
 
@@ -165,7 +168,8 @@ class Classifier(Recognition):
             scorer.spec = replace(scorer.spec, aggregation=methods)
         if self.decision.fit_thresholds:
             fallback = (self._fixed_threshold(),) * len(scorer.spec.class_names)
-            validation.fit_thresholds(scorer, fallback, self.decision.min_threshold)
+            limits = self.decision.min_threshold, self.decision.max_threshold
+            validation.fit_thresholds(scorer, fallback, *limits)
 
     def extra_figures(self, heard: Heard) -> dict[str, float]:
         losses = []

@@ -46,9 +46,11 @@ class Heard:
             [model.window_scores(tracks) for tracks in self.tracks],
         )
 
-    def fit_thresholds(self, model: Model, fallback: tuple[float, ...], lowest: float = 0) -> None:
+    def fit_thresholds(
+        self, model: Model, fallback: tuple[float, ...], lowest: float = 0, highest: float = 1
+    ) -> None:
         fitted = fit_thresholds(self.evaluate(model).scores, self.targets, self.known, fallback)
-        fitted = tuple(max(lowest, threshold) for threshold in fitted)
+        fitted = tuple(min(max(lowest, threshold), highest) for threshold in fitted)
         model.spec = replace(model.spec, thresholds=fitted)  # type: ignore[assignment]
 
 

@@ -5,6 +5,7 @@ layers run along time. The mean and the maximum over time give the logits.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -35,11 +36,11 @@ class MusicCNN(Network):
         super().__init__()
         width, rows = options.width, -(-shape.rows // 16)
         self.blocks = nn.Sequential(
-            _layer(1, width, (5, 5), (2, 2)),
-            _layer(width, 2 * width, (3, 3), (2, 2)),
-            nn.Sequential(_layer(2 * width, 4 * width, (3, 3), (2, 2)), _Residual(4 * width, 3)),
-            _layer(4 * width, 5 * width, (3, 3), (2, 1)),
-            _layer(5 * width, 10 * width, (rows, 1), (1, 1), padded=False),
+            _Layer(1, width, (5, 5), (2, 2)),
+            _Layer(width, 2 * width, (3, 3), (2, 2)),
+            nn.Sequential(_Layer(2 * width, 4 * width, (3, 3), (2, 2)), _Residual(4 * width, 3)),
+            _Layer(4 * width, 5 * width, (3, 3), (2, 1)),
+            _Layer(5 * width, 10 * width, (rows, 1), (1, 1), padded=False),
             nn.Sequential(_Residual(10 * width, 1), _Residual(10 * width, 1)),
         )
         self.head = nn.Sequential(nn.Dropout(options.dropout), nn.Linear(20 * width, shape.outputs))
@@ -54,15 +55,33 @@ class MusicCNN(Network):
 class _Residual(nn.Module):
     def __init__(self, channels: int, rows: int) -> None:
         super().__init__()
-        self.layer = _layer(channels, channels, (rows, 3), (1, 1))
+        self.layer = _Layer(channels, channels, (rows, 3), (1, 1))
 
     def forward(self, features: Tensor) -> Tensor:
         return features + self.layer(features)
 
 
-def _layer(
-    inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int, int], padded: bool = True
-) -> nn.Sequential:
-    padding = (kernel[0] // 2, kernel[1] // 2) if padded else (0, 0)
-    convolution = nn.Conv2d(inputs, outputs, kernel, stride, padding, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+class _Layer(nn.Sequential):
+    """Convolution, batch norm and ReLU. Outside training, the norm is folded into the weights."""
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        kernel: tuple[int, int],
+        stride: tuple[int, int],
+        padded: bool = True,
+    ) -> None:
+        padding = (kernel[0] // 2, kernel[1] // 2) if padded else (0, 0)
+        convolution = nn.Conv2d(inputs, outputs, kernel, stride, padding, bias=False)
+        super().__init__(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+
+    def forward(self, features: Tensor) -> Tensor:
+        if self.training:
+            return super().forward(features)
+        layers: list[Any] = list(self)
+        convolution, norm, relu = layers
+        scale = norm.weight * (norm.running_var + norm.eps).rsqrt()
+        weight = convolution.weight * scale[:, None, None, None]
+        bias, stride = norm.bias - scale * norm.running_mean, convolution.stride
+        return relu(nn.functional.conv2d(features, weight, bias, stride, convolution.padding))

@@ -10,6 +10,7 @@ from instrec.audio import read
 from instrec.data import MixturesDataModule
 from instrec.data.cache import cached
 from instrec.data.teachers import Teachers
+from instrec.inference.model_file import load_model
 
 SMALL = {"parts": 4, "stored_mixtures": 24}
 
@@ -38,12 +39,15 @@ def test_a_model_learns_fresh_mixtures_and_is_tested_on_another_library(
         *("--config", "music.yaml", "--model.network.width=4", "--model.window.seconds=0.5"),
         *("--data.batch_size=16", "--data.fresh_mixtures=1200", "--data.validation", tmp_path),
         *("--data.teachers", f"[{trained}]", "--model.optimizer.learning_rate=0.02"),
+        *("--model.decision.min_threshold=0.3", "--model.decision.max_threshold=0.3"),
         data=data,
     )
     figures = json.loads((run / "metrics.json").read_text())
     assert (figures["val/clips"], figures["test/clips"]) == (2, 24)
     assert figures["val/map"] == 1 and figures["test/map"] > 0.9
-    assert Recognizer.load(run).class_names == ["flute", "theremin", "tuba"]
+    spec = load_model(run / "model.safetensors")[0].spec
+    assert spec.class_names == ("flute", "theremin", "tuba")
+    assert spec.thresholds == (0.3, 0.3, 0.3)
 
 
 @pytest.mark.parametrize("held_out", [[], ["second"]])
