@@ -32,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
         "--model",
         action="append",
         metavar="NAME_OR_FILE",
-        help="a name from `instrec models` (default: audioset), a model file or a run folder; "
+        help="a name from `instrec models` (default: music), a model file or a run folder; "
         "repeat it to vote",
     )
     add("--timeline", action="store_true", help="also say when each instrument plays")
@@ -60,7 +60,7 @@ def main(args: list[str]) -> int:
     from instrec.inference.recognizer import Recognizer
 
     recognizer = Recognizer.load(
-        options.model or "audioset",
+        options.model or "music",
         device=options.device,
         aggregation=options.aggregation,
         families=options.families,

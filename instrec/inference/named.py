@@ -13,6 +13,7 @@ from instrec.inference.windows import Windowing
 from instrec.resources import checkpoints_dir
 
 NAMED_MODELS = {
+    "music": "Songs and ensembles, to the second; the default, shipped with instrec",
     "audioset": "EfficientAT's AudioSet tagger, for any music; downloads 4 MB on first use",
     "notes": "Names the orchestral instrument in a single note; shipped with instrec",
 }

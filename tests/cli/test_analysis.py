@@ -74,10 +74,10 @@ def test_deconvolution_of_a_linear_network_is_the_gradient_of_the_units_energy()
     np.testing.assert_allclose(projection, picture.grad, rtol=1e-3)
 
 
-@pytest.mark.parametrize("recipe", ["swin.yaml", "han.yaml"])
+@pytest.mark.parametrize("recipe", ["swin.yaml", "han.yaml", None])
 def test_an_exported_graph_gives_the_models_scores(cli, run_of, clips, tmp_path, recipe):
-    onnxruntime = pytest.importorskip("onnxruntime")
-    assert cli("export", run_of(recipe), "--output", tmp_path / "a.onnx")[0] == 0
+    onnxruntime, model = pytest.importorskip("onnxruntime"), run_of(recipe) if recipe else "music"
+    assert cli("export", model, "--output", tmp_path / "a.onnx")[0] == 0
     session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
     about = {
         key: json.loads(text) for key, text in session.get_modelmeta().custom_metadata_map.items()
@@ -85,7 +85,7 @@ def test_an_exported_graph_gives_the_models_scores(cli, run_of, clips, tmp_path,
     rate = about["sample_rate"]
     window = np.resize(read(clips / "cello/0.wav", rate), round(about["window"]["seconds"] * rate))
     [scores] = session.run(None, {"waveforms": window[None]})[0]
-    expected = Recognizer.load(run_of(recipe), aggregation="average").tag(window, rate).scores
+    expected = Recognizer.load(model, aggregation="average").tag(window, rate).scores
     assert dict(zip(about["class_names"], scores, strict=True)) == pytest.approx(expected, abs=1e-3)
 
 

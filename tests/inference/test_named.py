@@ -1,14 +1,45 @@
+import json
+import re
+
+import numpy as np
 import pytest
+import soundfile
 
 from instrec import Recognizer
-from instrec.audio import find_audio
+from instrec.audio import find_audio, read
+from instrec.data import DemoDataModule
+from instrec.inference.named import model_path
 
 
 def test_models_lists_the_classes_without_a_download(cli):
     status, output, _ = cli("models")
     assert status == 0
-    audioset, notes = output.split("\nnotes:")
-    assert "drums" in audioset and "contrabassoon" in notes
+    music, audioset, notes = re.split(r"\n(?:audioset|notes):", output)
+    assert "viola" in music and "bagpipes" in audioset and "contrabassoon" in notes
+
+
+def test_the_default_model_is_small_and_tags_offline(cli, tmp_path):
+    assert model_path("music").stat().st_size < 8_000_000
+    soundfile.write(tmp_path / "hiss.wav", np.random.default_rng(0).normal(0, 0.1, 64000), 16000)
+    piece = next(clip.path for clip in DemoDataModule().clips if clip.labels == {"piano"})
+    status, output, _ = cli("tag", piece, tmp_path / "hiss.wav", "--format", "json")
+    music, hiss = json.loads(output)
+    assert status == 0 and "piano" in music["instruments"] and hiss["instruments"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "playing", "absent"),
+    [
+        ("folk_song", {"voice", "drums"}, {"trumpet", "violin", "flute"}),
+        ("jazz_combo", {"drums", "double_bass"}, {"voice", "violin"}),
+        ("string_orchestra", {"violin", "cello"}, {"voice", "drums", "electric_guitar"}),
+        ("trumpet", {"trumpet"}, {"voice", "drums", "piano"}),
+    ],
+)
+def test_the_default_model_on_whole_recordings(shared, name, playing, absent):
+    recognizer, path = Recognizer.load("music"), shared / f"data/recordings/{name}.ogg"
+    for result in (recognizer.tag(path), recognizer.tag(read(path, 16000), 16000)):
+        assert playing <= set(result.instruments) and not absent & set(result.instruments)
 
 
 def test_the_shipped_note_model_knows_philharmonias_notes(shared):
