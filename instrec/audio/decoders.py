@@ -9,7 +9,7 @@ import re
 import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -83,13 +83,13 @@ def _understates_data(log: str) -> bool:
 def _with_av(file: BinaryIO, warn: Warn) -> Iterator[Block]:
     import av
 
+    # Before version 19, av raises on a tag that is not UTF-8 unless it is told otherwise.
+    old = int(av.__version__.partition(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if old else {}
     try:
         # Without a name the content decides the format. No protocols: a playlist opens nothing.
         container = av.open(
-            _Nameless(file),
-            mode="r",
-            metadata_errors="ignore",
-            container_options={"protocol_whitelist": "none"},
+            _Nameless(file), mode="r", container_options={"protocol_whitelist": "none"}, **lenient
         )
     except (av.FFmpegError, OSError) as error:
         raise AudioError("not audio, or too damaged to read") from error

@@ -123,3 +123,11 @@ def test_folders_list_audio_only_and_survive_a_link_loop(tmp_path, write_tone):
         (tmp_path / "x" / name).write_text("other")
     (tmp_path / "x" / "loop").symlink_to(tmp_path)
     assert find_audio(tmp_path) == wanted
+
+
+def test_a_tag_in_a_legacy_code_page_does_not_stop_an_mp3(write_tone, tmp_path):
+    path = write_tone(tmp_path / "a.mp3", seconds=1)
+    title = b"\x03Caf\xe9\xff"  # It claims to be UTF-8.
+    frame = b"TIT2" + len(title).to_bytes(4) + bytes(2) + title
+    path.write_bytes(b"ID3\x04\x00\x00" + len(frame).to_bytes(4) + frame + path.read_bytes())
+    assert len(read(path, 16000)) == pytest.approx(16000, abs=1200)
