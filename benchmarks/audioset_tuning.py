@@ -5,7 +5,6 @@ python benchmarks/audioset_tuning.py FOLDER    # holds labels.csv, with `path` a
 
 import argparse
 import csv
-import time
 from pathlib import Path
 
 import numpy as np
@@ -39,9 +38,7 @@ def main() -> None:
     truth = np.array([[name in each for name in CLASS_NAMES] for each in labels])
 
     recognizer = Recognizer.load("audioset", device="cpu")
-    start = time.process_time()
     results = list(recognizer.tag_files(folder / row["path"] for row in rows))
-    seconds = time.process_time() - start
     scores = np.array([[result.scores[name] for name in CLASS_NAMES] for result in results])
     found = scores >= THRESHOLDS
 
@@ -58,14 +55,6 @@ def main() -> None:
             derived = unlabelled_threshold(score[~drums] if name == "cymbals" else score)
             figures = ""
         print(f"{name:18} {true.sum():5} {figures:13} {threshold:10.2g} {derived:8.2g}")
-
-    known, no_music = truth.any(axis=0), np.array([not each for each in labels])
-    truth, scores, hits = truth[:, known], scores[:, known], found[:, known]
-    print(f"mAP over {known.sum()} classes: {average_precision_score(truth, scores):.3f}")
-    for average in ("macro", "micro"):
-        print(f"{average} F1: {f1_score(truth, hits, average=average):.3f}")
-    print(f"clips without music that got a tag: {found[no_music].any(1).sum()} of {no_music.sum()}")
-    print(f"{sum(result.duration for result in results):.0f} s of audio in {seconds:.1f} CPU s")
 
 
 if __name__ == "__main__":

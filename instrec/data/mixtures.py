@@ -104,7 +104,7 @@ class MixturesDataModule(ClipDataModule):
     def prepare_data(self) -> None:
         super().prepare_data()
         if self.teachers and self.trainer and self.trainer.state.fn == "fit":
-            self._bank("train", taught=True)
+            _ = self._training_bank  # One process labels the music, and the others read its cache.
 
     def train_dataloader(self) -> DataLoader[Any]:
         assert self.trainer is not None
@@ -113,18 +113,22 @@ class MixturesDataModule(ClipDataModule):
             return super().train_dataloader()
         if self.extra_train:
             raise InstrecError("Put the clips of data.extra_train in the stems folder instead.")
-        size, bank = needs.window.samples(needs.sample_rate), self._bank("train", taught=True)
+        size, bank = needs.window.samples(needs.sample_rate), self._training_bank
         mixer = Mixer(bank, self.class_names, size, needs.sample_rate, self.music_share)
         stream = self.trainer.global_rank, self.trainer.global_step
         return self._training_loader(_Fresh(mixer, self.fresh_mixtures, stream), self.batch_size)
 
-    def _bank(self, split: Split, taught: bool = False) -> Bank:
-        teachers = Teachers(self.teachers, self.class_names) if taught and self.teachers else None
+    @cached_property
+    def _training_bank(self) -> Bank:
+        teachers = Teachers(self.teachers, self.class_names) if self.teachers else None
+        return self._bank("train", teachers)
+
+    def _bank(self, split: Split, teachers: Teachers | None = None) -> Bank:
         parts = self.parts if split == "train" else min(self.parts, _MAX_HELD_OUT_PARTS)
         seed = 3 * self.seed + SPLITS.index(split)
         bank = build_bank(self.sources[split], parts, self.part_rate, seed, teachers)
-        taught_to_play = {n: each for n, each in bank.instruments.items() if n in self.class_names}
-        return replace(bank, instruments=taught_to_play)
+        playing = {n: each for n, each in bank.instruments.items() if n in self.class_names}
+        return replace(bank, instruments=playing)
 
     def _stored_mixtures(self, split: Split) -> list[Clip]:
         """Written to the cache once. Their table comes last, and shows that they are whole."""

@@ -20,7 +20,7 @@ class Optimization:
 
     Args:
         name: `adam` adds the weight decay to the gradient; `adamw` decouples it. `muon` is AdamW
-            with orthogonal steps for the convolutions, which learn in fewer steps.
+            with orthogonal steps for the convolutions.
         learning_rate: The rate, or the peak of `one_cycle`.
         weight_decay: Weight decay.
         schedule: `one_cycle` warms up over a fifth of the run, then decays as a cosine.

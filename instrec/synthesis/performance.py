@@ -66,6 +66,11 @@ def _bend(audio: np.ndarray, cents: np.ndarray, delay: float) -> np.ndarray:
     speed = 2 ** (cents / 1200)
     ahead = np.cumsum(speed - speed.mean()) * len(audio) / len(cents) - delay
     position = np.clip(np.arange(len(audio)) + _stretch(ahead, len(audio)), 0, len(audio) - 2)
+    return interpolate(audio, position)
+
+
+def interpolate(audio: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Float32 samples at fractional positions before the last one."""
     index = position.astype(np.intp)
     left = audio[index]
     return left + (audio[index + 1] - left) * (position - index).astype(np.float32)

@@ -7,10 +7,12 @@ from numpy.random import Generator
 from scipy.stats import rankdata
 
 from instrec.synthesis.chart import PART_SECONDS, Note
-from instrec.synthesis.performance import Part
+from instrec.synthesis.performance import Part, interpolate
+from instrec.synthesis.roles import KIT
 
 _LONGEST_SECONDS = 4.0
 _FRAME_SECONDS = 0.005
+_CYMBALS = [KIT[piece] for piece in ("hat", "open", "crash", "ride")]
 
 
 class Sampler:
@@ -24,7 +26,7 @@ class Sampler:
         self.samples = [sample for sample, _, _ in measured]
         self.seconds = np.array([seconds for _, seconds, _ in measured])
         self.forces = rankdata([level for _, _, level in measured]) / len(measured)
-        # Where even the longer notes are at their loudest at once, they are plucked or struck.
+        # Where most notes are at their loudest at once, they are plucked or struck.
         early = [np.abs(each).argmax() < 0.08 * sample_rate for each in self.samples]
         self.decays = bool(np.mean(early) > 0.7)
 
@@ -57,7 +59,7 @@ class Sampler:
         """A piece that the kit lacks stays silent."""
         audio, taste = self._silence(), rng.exponential(0.5, len(self.samples))
         tuning, balance = rng.normal(0, 1.5, 128), 10 ** rng.normal(0, 0.15, 128)
-        balance[[42, 46, 49, 51]] *= 0.4  # Cymbals at a drum's level would drown it.
+        balance[_CYMBALS] *= 0.4  # Cymbals at a drum's level would drown it.
         for note in part.notes:
             if len(hits := np.flatnonzero(self.pitches == note.pitch)):
                 cost = np.abs(self.forces - note.velocity) + taste + 0.3 * rng.random(len(taste))
@@ -91,10 +93,7 @@ def _resample(sample: np.ndarray, semitones: float, longest: int) -> np.ndarray:
     if semitones == 0:
         return sample[:longest].copy()
     speed = 2 ** (semitones / 12)
-    position = np.arange(min(longest, int((len(sample) - 1) / speed))) * speed
-    index = position.astype(np.intp)
-    left = sample[index]
-    return left + (sample[index + 1] - left) * (position - index).astype(np.float32)
+    return interpolate(sample, np.arange(min(longest, int((len(sample) - 1) / speed))) * speed)
 
 
 def _fade(sound: np.ndarray, rise: int, fall: int) -> None:
