@@ -54,9 +54,11 @@ def main(args: list[str]) -> int:
             "root": str(given.get("data.root", "DIR")),
             "songs": str(options.songs.resolve()) if options.songs else _SONGS,
         },
+        monitor=options.monitor,
     )
     plan, shared = _look_at_data(plan, options.dry_run)
-    shared = {"paper": paper.title, "size": plan.size} | shared
+    monitor = {"--monitor": plan.monitor} if plan.monitor else {}
+    shared = {"paper": paper.title, "size": plan.size} | monitor | shared
     record = Record(plan.output, shared, settings_of)
     steps = plan.steps(tables, seeds)
     if not options.songs and not options.dry_run:
@@ -71,7 +73,7 @@ def main(args: list[str]) -> int:
         return 0
     with record.locked() as state:
         state.tables, state.seeds = sorted({*state.tables, *tables}), max(state.seeds, seeds)
-    typed = [options.paper, *["--small"] * options.small, *flags]
+    typed = [options.paper, *["--small"] * options.small, *map("=".join, monitor.items()), *flags]
     command = " ".join(["instrec reproduce", *map(quote, typed)])
     return _run(plan, steps, record, command, log=given.get("trainer.logger") is not False)
 
@@ -98,6 +100,11 @@ def _parse(args: list[str]) -> tuple[argparse.Namespace, list[str]]:
         help="how often to repeat each run; default: 3 (carvalho: 5)",
     )
     add("--small", action="store_true", help="use sizes that a CPU can train")
+    add(
+        "--monitor",
+        choices=("loss", "map", "f1_micro", "f1_macro"),
+        help="the validation metric that stops training and picks the epoch; default: the paper's",
+    )
     add("--dry-run", action="store_true", help="print the commands that are left, and run none")
     add("--songs", type=Path, metavar="DIR", help="MoisesDB, for carvalho's tables 2, 5 and 6")
     names = dict.fromkeys(found[0] for arg in args if (found := _PASSED_ON.match(arg)))

@@ -51,6 +51,7 @@ class Plan:
         overridden: The options that these flags and their files set, such as `data.batch_size`.
         classes: The dataset's classes, each with its `$count`.
         paths: The values of `$root` and `$songs`.
+        monitor: Replaces the paper's validation metric, in each run that sets its optimiser.
     """
 
     paper: Paper
@@ -60,6 +61,7 @@ class Plan:
     overridden: Set[str] = frozenset()
     classes: Mapping[str, int] = field(default_factory=dict)
     paths: Mapping[str, str] = field(default_factory=dict)
+    monitor: str | None = None
 
     def steps(self, tables: Iterable[int], seeds: int) -> list[Step]:
         """Each step follows those that it needs, and all steps of a seed precede the next seed."""
@@ -103,6 +105,8 @@ class Plan:
         if folder in found:
             return found[folder]
         command, *words = self.paper.words(run, self.size)
+        if self.monitor and any(word.startswith("--model.optimizer") for word in words):
+            words.append(f"--model.optimizer.monitor={self.monitor}")
         needs: dict[str, list[Step]] = {}
         for other in Template(" ".join(words)).get_identifiers():
             if other in self.paper.runs:

@@ -127,7 +127,7 @@ def test_a_runs_process_holds_its_lock(reproduce, monkeypatch):
 
 def test_other_settings_are_refused_but_a_change_that_the_paper_overrules_is_not(reproduce, runs):
     assert reproduce("--seeds=1")[0] == 0
-    for flag in ("--small", "--data.seed=1", "--trainer.devices=2"):
+    for flag in ("--small", "--monitor=map", "--data.seed=1", "--trainer.devices=2"):
         status, _, errors = reproduce(flag)
         assert status == 2 and "was begun with" in errors
     recipe = Path("mine.yaml").read_text()

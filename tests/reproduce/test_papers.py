@@ -1,5 +1,6 @@
 """The papers' files, and the commands that are made from them."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -39,6 +40,19 @@ def test_every_run_and_every_value_of_the_paper_has_a_cell(name):
         assert table.per_class or set(table.paper) <= set(table.rows)
         assert set(table.only) <= {*table.rows, *table.columns}
         assert all(len(values) <= len(table.columns) for values in table.paper.values())
+
+
+def test_monitor_changes_only_the_metric_and_only_of_networks_that_stop_early():
+    papers = steps_of("reghunath", tables=[4])
+    changed = {
+        step.name: step for step in replace(plan_of("reghunath"), monitor="map").steps([4], 1)
+    }
+    for name in ("mtf_svm", "swin_voting", "wavegan/cello", "generated/cello"):
+        assert changed[name].args == papers[name].args
+    for name in ("han", "vit_tempo", "swin_gan"):
+        before, after = (settings_of(steps[name].portable) for steps in (papers, changed))
+        assert before["model.optimizer.monitor"] == "loss"
+        assert after == before | {"model.optimizer.monitor": "map"}
 
 
 @settings(max_examples=10)
