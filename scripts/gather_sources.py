@@ -7,6 +7,7 @@ the smaller folder that docs/excerpts.md describes.
 
 import argparse
 import re
+from fnmatch import fnmatch
 from pathlib import Path
 
 import av
@@ -120,6 +121,8 @@ SPEAKERS = {
         for x in ("de", "en", "en_GB", "es", "fr", "he", "hu", "it", "ml", "nds", "pt_BR", "uk")
     },
 }
+# A track by Kevin MacLeod, on whose music the model is validated, and spoken descriptions.
+_LEFT_OUT = ("hedgewars-data/*/sdmusic.ogg", "*_desc*")
 _PLAYED = re.compile(r"_((arco-)?normal|(molto-|non-)?vibrato|con-sord)$")
 _UNLISTED = ("bass clarinet", "contrabassoon", "cor anglais", "mandolin", "percussion")
 _DRAWBARS = (0.5, 1.5, 1, 2, 3, 4, 5, 6, 8)
@@ -142,9 +145,13 @@ def matches(checkouts: Path, pattern: str) -> list[Path]:
     return found
 
 
+def is_left_out(path: Path, checkouts: Path) -> bool:
+    return any(fnmatch(path.relative_to(checkouts).as_posix(), each) for each in _LEFT_OUT)
+
+
 def link_all(checkouts: Path, patterns: dict[str, str], output: Path) -> None:
     for folder, pattern in patterns.items():
-        paths = [path for path in matches(checkouts, pattern) if "_desc" not in path.stem]
+        paths = [path for path in matches(checkouts, pattern) if not is_left_out(path, checkouts)]
         for index, path in enumerate(paths):
             link_as(path, output / folder / f"{index}_{path.name}")
 
