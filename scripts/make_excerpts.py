@@ -1,7 +1,7 @@
 """Write a labelled folder that follows IRMAS's protocol without its audio; see docs/excerpts.md.
 
 Training and validation excerpts last 3 s and have one predominant instrument, the lead, as their
-only label. The test split lists real clips, which can have several labels.
+only label. The test split holds real clips, which can have several labels.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import soundfile
 from numpy.random import Generator
 from scipy import fft
 
+from instrec.audio import read
 from instrec.console import progress
 from instrec.data.bank import Listed, build_bank
 from instrec.data.labelled import list_folder
@@ -131,7 +132,7 @@ def write_split(
 
 
 def list_real_clips(folder: Path) -> list[Row]:
-    """The clips that have any of the eleven instruments. They stay where they are."""
+    """The clips that have any of the eleven instruments."""
     clips = list_folder(folder.resolve()) if folder.is_dir() else []
     rows = [
         (str(clip.path), ";".join(sorted(labels)), clip.group or "", "test")
@@ -141,6 +142,15 @@ def list_real_clips(folder: Path) -> list[Row]:
     if not rows:
         raise InstrecError(f"{folder} is not a labelled folder with any of IRMAS's instruments.")
     return rows
+
+
+def write_real_clips(clips: Sequence[Row], folder: Path) -> Iterator[Row]:
+    """Copies in the excerpts' format, as a model cannot learn bands that training leaves empty."""
+    (folder / "test").mkdir(parents=True)
+    for number, (source, labels, group, split) in enumerate(clips):
+        audio, name = read(source, RATE), f"test/{number:04}_{Path(source).stem}.wav"
+        soundfile.write(folder / name, 0.9 * audio / (np.abs(audio).max() or 1), RATE, "PCM_16")
+        yield name, labels, group, split
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -158,12 +168,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     if args.output.exists():
         raise InstrecError(f"{args.output} exists already. Name a new folder.")
     check_output(args.output, [])
-    rows, splits = list_real_clips(args.test), split_sources(args.sources, args.held_out)
+    clips, splits = list_real_clips(args.test), split_sources(args.sources, args.held_out)
     effects = Effects(SIZE, RATE)
     args.output.parent.mkdir(parents=True, exist_ok=True)
     # Half a folder would pass for a whole dataset, so it gets its name only at the end.
     with tempfile.TemporaryDirectory(prefix=".", dir=args.output.parent) as temporary:
         folder = Path(temporary, "excerpts")
+        rows = list(write_real_clips(clips, folder))
         for offset, (split, listed) in enumerate(splits.items()):
             count, seed = getattr(args, split), 2 * args.seed + offset
             rows += write_split(listed, split, count, seed, effects, folder)

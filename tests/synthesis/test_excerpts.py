@@ -26,10 +26,12 @@ def test_the_label_is_the_loudest_instrument_and_libraries_stay_in_their_split(
     monkeypatch.setattr("instrec.instruments.IRMAS_CODES", dict(enumerate(NAMES)))
     main, times = runpy.run_path(str(SCRIPT))["main"], np.arange(4 * RATE) / RATE
     files = {f"sources/stems/{split}/{name}/take.wav": hz for (split, name), hz in HZ.items()}
-    files |= {"real/a.wav": 100, "real/b.wav": 110, "sources/notes/train/bass_guitar/E1.wav": 41}
+    files |= {"real/b.wav": 110, "sources/notes/train/bass_guitar/E1.wav": 41}
     for name, hz in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         soundfile.write(tmp_path / name, 0.5 * np.sin(2 * np.pi * hz * times), RATE)
+    bright = 0.3 * np.sin(2 * np.pi * np.outer([100, 15000], np.arange(48000) / 48000)).sum(axis=0)
+    soundfile.write(tmp_path / "real/a.wav", bright, 48000)
     (tmp_path / "real/labels.csv").write_text("path,labels\na.wav,cello;oboe;piano\nb.wav,drums\n")
 
     def make(output, held_out="val"):
@@ -38,7 +40,12 @@ def test_the_label_is_the_loudest_instrument_and_libraries_stay_in_their_split(
         return FolderDataModule(root=tmp_path / output).list_clips()
 
     test, *clips = make("first")
-    assert (test.path.name, test.labels, test.split) == ("a.wav", {"cello", "piano"}, "test")
+    assert (test.path.name, test.labels, test.split) == ("0000_a.wav", {"cello", "piano"}, "test")
+    # A test clip has the training excerpts' bandwidth: its 15 kHz is gone, and has left no alias.
+    samples, rate = soundfile.read(test.path)
+    power = np.abs(np.fft.rfft(samples)) ** 2
+    assert (len(samples), rate) == (RATE, RATE)
+    assert power[100] > 0.999 * power.sum()
     assert [clip.split for clip in clips] == ["train"] * 24 + ["val"] * 9
     accompanied = 0
     for clip in clips:
