@@ -111,8 +111,13 @@ def mix(bank: Bank, effects: Effects, lead: str, rng: Generator) -> tuple[np.nda
             backing += part * (10 ** (decibels / 20) / level(part))
     backing *= min(1, 10 ** (_LOUDEST_BACKING_DB / 20) / level(backing))
     noise = effects.noise(rng) * 10 ** (rng.uniform(-65, -35) / 20)
-    audio = fft.irfft(spectrum / level(spectrum) + backing + noise, SIZE)
-    return 0.9 * audio / np.abs(audio).max(), first
+    return fft.irfft(spectrum / level(spectrum) + backing + noise, SIZE), first
+
+
+def write_clip(audio: np.ndarray, path: Path) -> None:
+    """Every split has the same level and format."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, 0.9 * audio / (np.abs(audio).max() or 1), RATE, "PCM_16")
 
 
 def write_split(
@@ -125,8 +130,7 @@ def write_split(
         number, column = divmod(index, len(LEADS))
         audio, sample = mix(bank, effects, LEADS[column], np.random.default_rng([seed, index]))
         path = folder / split / LEADS[column] / f"{number:04}.wav"
-        path.parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(path, audio, RATE, "PCM_16")
+        write_clip(audio, path)
         group = groups.setdefault(sample.audio.file, f"{split}-{len(groups)}")
         yield path.relative_to(folder).as_posix(), LEADS[column], group, split
 
@@ -146,10 +150,9 @@ def list_real_clips(folder: Path) -> list[Row]:
 
 def write_real_clips(clips: Sequence[Row], folder: Path) -> Iterator[Row]:
     """Copies in the excerpts' format, as a model cannot learn bands that training leaves empty."""
-    (folder / "test").mkdir(parents=True)
     for number, (source, labels, group, split) in enumerate(clips):
-        audio, name = read(source, RATE), f"test/{number:04}_{Path(source).stem}.wav"
-        soundfile.write(folder / name, 0.9 * audio / (np.abs(audio).max() or 1), RATE, "PCM_16")
+        name = f"test/{number:04}_{Path(source).stem}.wav"
+        write_clip(read(source, RATE), folder / name)
         yield name, labels, group, split
 
 
