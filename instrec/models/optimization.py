@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import torch
 from lightning.pytorch.callbacks import Callback, EarlyStopping
 
 from instrec.errors import InstrecError, check_range
-from instrec.networks.timm_parts import Muon
+from instrec.networks.timm_parts import muon
 
 _WARM_UP = 0.2
 
@@ -72,7 +73,23 @@ class Optimization:
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
 
-def _muon(parameters: Iterable[Any], lr: float, weight_decay: float) -> Muon:
+class _Muon(muon.Muon):
+    """timm orthogonalises in bfloat16, which a CPU without such instructions takes seconds over.
+
+    It has no option for the precision, so its function is swapped for the length of a step.
+    """
+
+    def step(self, closure: Any = None) -> Any:
+        original = muon.zeropower_via_newtonschulz
+        if all(each.is_cpu for group in self.param_groups for each in group["params"]):
+            muon.zeropower_via_newtonschulz = partial(original, dtype=torch.float32)
+        try:
+            return super().step(closure)
+        finally:
+            muon.zeropower_via_newtonschulz = original
+
+
+def _muon(parameters: Iterable[Any], lr: float, weight_decay: float) -> _Muon:
     """Muon (Jordan et al. 2024) for convolutions, and AdamW without decay for all other weights.
 
     timm scales Muon's steps to AdamW's usual size, so that one rate serves both.
@@ -81,13 +98,13 @@ def _muon(parameters: Iterable[Any], lr: float, weight_decay: float) -> Muon:
     if not given or not isinstance(given[0], dict):
         given = [{"params": given}]
     adamw = {"use_muon": False, "weight_decay": 0.0, "betas": (0.9, 0.999), "eps": 1e-8}
-    muon = {"use_muon": True, "nesterov": True, "ns_coefficients": "original", "eps": 1e-12}
+    deeper = {"use_muon": True, "nesterov": True, "ns_coefficients": "original", "eps": 1e-12}
     groups = [
         group | kind | {"params": [each for each in group["params"] if (each.ndim > 2) == deep]}
         for group in given
-        for kind, deep in ((adamw, False), (muon, True))
+        for kind, deep in ((adamw, False), (deeper, True))
     ]
-    return Muon(groups, lr, weight_decay)
+    return _Muon(groups, lr, weight_decay)
 
 
 def migrate_muon(checkpoint: dict[str, Any]) -> None:

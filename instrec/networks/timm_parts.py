@@ -10,16 +10,16 @@ try:
     from timm.layers import build_sincos2d_pos_embed
     from timm.models.swin_transformer import PatchMerging, SwinTransformerBlock
     from timm.models.vision_transformer import Block
-    from timm.optim import Muon
+    from timm.optim import muon
 finally:
     if _hidden:
         del sys.modules["wandb"]
 
 __all__ = [
     "Block",
-    "Muon",
     "PatchMerging",
     "SwinTransformerBlock",
     "build_sincos2d_pos_embed",
+    "muon",
     "timm",
 ]

@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from instrec.models.optimization import Optimization, migrate_muon
+from instrec.networks.timm_parts import muon as timm_muon
 
 RELEASED = Path(__file__).parents[1] / "stored/release_0_1/music_cnn/last.ckpt.xz"
 
@@ -36,6 +37,18 @@ def test_steps_equal_torchs_muon_and_adamw_across_a_reload():
         state = optimizer.state_dict()
     torch.testing.assert_close(ours[0].flatten(1), theirs[0], atol=0.01, rtol=0)
     torch.testing.assert_close(ours[1], theirs[1])
+
+
+def test_a_cpu_orthogonalises_in_full_precision_and_timm_is_left_as_it_was():
+    before, weight = timm_muon.zeropower_via_newtonschulz, nn.Parameter(torch.zeros(4, 1, 2, 2))
+    weight.grad = torch.eye(4).reshape(weight.shape)
+    muon([weight]).step()
+    singular = 0.5  # Of the identity at unit norm; then Jordan's polynomial, five times.
+    for _ in range(5):
+        singular = 3.4445 * singular - 4.775 * singular**3 + 2.0315 * singular**5
+    expected = -0.1 * 0.2 * 4**0.5 * singular * torch.eye(4)
+    torch.testing.assert_close(weight.flatten(1), expected, atol=1e-6, rtol=0)
+    assert timm_muon.zeropower_via_newtonschulz is before
 
 
 def test_a_released_state_keeps_its_momentum_rate_and_decay():
