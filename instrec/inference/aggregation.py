@@ -6,7 +6,15 @@ from typing import Literal
 import numpy as np
 
 Aggregation = Literal[
-    "average", "s1", "s2", "max", "harmonic", "top3_average", "third_highest", "top_third"
+    "average",
+    "s1",
+    "s2",
+    "max",
+    "harmonic",
+    "top3_average",
+    "third_highest",
+    "top_third",
+    "top_tenth",
 ]
 
 # The five that Carvalho et al. 2024 compare.
@@ -35,6 +43,11 @@ def _top3(scores: np.ndarray) -> np.ndarray:
     return np.sort(scores, axis=0)[-3:]
 
 
+def _best(scores: np.ndarray, one_in: int) -> np.ndarray:
+    """A clip's average; in a song, an instrument need not play throughout, but a blip is lost."""
+    return np.asarray(np.sort(scores, axis=0)[-max(10, len(scores) // one_in) :].mean(axis=0))
+
+
 _METHODS: dict[Aggregation, Callable[[np.ndarray], np.ndarray]] = {
     "average": lambda scores: scores.mean(axis=0),
     # Han et al. 2017 call the average S1, and the sum over its maximum S2.
@@ -44,8 +57,8 @@ _METHODS: dict[Aggregation, Callable[[np.ndarray], np.ndarray]] = {
     "harmonic": lambda scores: 1 / (1 / np.maximum(scores, 1e-30)).mean(axis=0),
     "top3_average": lambda scores: _top3(scores).mean(axis=0),
     "third_highest": lambda scores: _top3(scores)[0],
-    # A clip's average; in a song, an instrument need not play throughout, nor does a blip count.
-    "top_third": lambda scores: np.sort(scores, axis=0)[-max(10, len(scores) // 3) :].mean(axis=0),
+    "top_third": lambda scores: _best(scores, 3),
+    "top_tenth": lambda scores: _best(scores, 10),
 }
 
 

@@ -103,11 +103,12 @@ def _serialise(model: Model | Ensemble, songs: SongCalibration | None) -> bytes:
 
 
 def _lowest_version(model: Model | Ensemble) -> int:
-    """Format 2 has options that a reader of format 1 would pass over, and so tag wrongly."""
+    """Format 2 has options that a reader of format 1 would not know, or would pass over."""
     if isinstance(model, Ensemble):
         return 2 if model.spec.log_odds else max(map(_lowest_version, model.members))
-    features = model.spec.features
-    return 1 if model.spec.window.normalise and not (features and features.per_window) else 2
+    spec = model.spec
+    per_window = spec.features and spec.features.per_window
+    return 2 if per_window or not spec.window.normalise or "top_tenth" in spec.aggregation else 1
 
 
 def _parse(text: str | None) -> _Metadata:

@@ -39,6 +39,14 @@ def test_top_third_is_a_clips_average_and_a_songs_best_third(windows, playing, e
     assert aggregate(scores, "top_third") == pytest.approx([expected])
 
 
+@pytest.mark.parametrize(
+    ("windows", "playing", "expected"), [(8, 2, 0.25), (90, 4, 0.4), (300, 24, 0.8)]
+)
+def test_top_tenth_is_a_songs_best_tenth_but_at_least_ten_windows(windows, playing, expected):
+    scores = (np.arange(windows) < playing)[:, None]
+    assert aggregate(scores, "top_tenth") == pytest.approx([expected])
+
+
 @given(arrays(float, st.tuples(st.integers(1, 9), st.just(2)), elements=st.floats(0, 1)))
 def test_the_aggregations_are_ordered_for_any_number_of_windows(scores):
     for pair in (
