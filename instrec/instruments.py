@@ -10,9 +10,9 @@ FAMILIES = ("bass", "drums", "guitar", "voice", "piano", "keys", "wind", "string
 KEY_FAMILIES = ("voice", "guitar", "bass", "drums", "piano")
 
 # The kinds of group that play in mixtures, and how often each is drawn. A recital is a piano with
-# a few others, and a chamber group is any few of the orchestra.
+# a few others, a chamber group is any few of the orchestra, and a soundtrack may have anything.
 GROUPS = {"rock": 5, "electronic": 1, "folk": 3, "jazz": 4, "strings": 1.5, "orchestra": 2}
-GROUPS |= {"recital": 2, "brass": 1, "winds": 1, "chamber": 3}
+GROUPS |= {"recital": 2, "brass": 1, "winds": 1, "chamber": 3, "soul": 2, "soundtrack": 3}
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Profile:
         sustained: Bowed or blown: its level swells, and slurred notes have no attack.
         section: The share of parts that several players double.
         amplified: The share of parts that go through an overdriven amplifier.
+        breathy: The share of parts with audible breath. Some of those growl too.
+        pedals: The chance of a chorus and of an echo, and twice that of a wah and of a tremolo.
     """
 
     lowest: int = 0
@@ -37,6 +39,8 @@ class Profile:
     sustained: bool = False
     section: float = 0.0
     amplified: float = 0.0
+    breathy: float = 0.0
+    pedals: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,16 +73,18 @@ _HELD = ("two_hands", "two_hands", "pad", "pad", "comp", "melody")
 _GUITAR = ("strum", "strum", "arpeggio", "arpeggio", "two_hands", "melody", "comp")
 _ELECTRIC = ("riff", "riff", "strum", "comp", "arpeggio", "melody", "melody", "melody")
 _CLASSICAL = {"recital": 0.11, "chamber": 0.21}
-_WOODWIND = _CLASSICAL | {"orchestra": 0.15, "winds": 0.45}
-_BRASS = _CLASSICAL | {"orchestra": 0.15, "brass": 0.65}
+_WOODWIND = _CLASSICAL | {"orchestra": 0.15, "winds": 0.45, "soundtrack": 0.13}
+_BRASS = _CLASSICAL | {"orchestra": 0.15, "brass": 0.65, "soundtrack": 0.08}
+_STRINGS = _CLASSICAL | {"soundtrack": 0.3}
+_SYNTHESIZERS = (38, 39, 50, 51, 62, 63, 80, 81, 83, 84, 86, 87, 88, 89, 90, 93, 94, 95, 99)
 
 # fmt: off
 INSTRUMENTS = {
     "accordion": Instrument("others", (209,), 0.11,
-        Profile(48, 89, (21, 23), _HELD, sustained=True), {"folk": 0.12}),
+        Profile(48, 89, (21, 23), _HELD, sustained=True), {"folk": 0.12, "soundtrack": 0.04}),
     "acoustic_guitar": Instrument("guitar", (143,), 0.082,
-        Profile(40, 81, (24, 25), _GUITAR, 0.2, 0.05),
-        {"rock": 0.2, "folk": 0.65}, irmas="gac", philharmonia=True),
+        Profile(40, 81, (24, 25), _GUITAR, 0.2, 0.05, pedals=0.04),
+        {"rock": 0.2, "folk": 0.65, "soundtrack": 0.15}, irmas="gac", philharmonia=True),
     "bagpipes": Instrument(audioset=(210,)),
     "banjo": Instrument("others", (147,), 0.05,
         Profile(48, 81, (105,), ("arpeggio", "arpeggio", "strum", "melody")),
@@ -86,15 +92,16 @@ INSTRUMENTS = {
     "bass_clarinet": Instrument("wind", philharmonia=True),
     "bass_guitar": Instrument("bass", (142,), 0.023,
         Profile(28, 57, (33, 34, 35, 36), ("bass",) * 5 + _MELODY, amplified=0.1),
-        {"rock": 0.8, "electronic": 0.2, "folk": 0.2, "jazz": 0.1}),
+        {"rock": 0.8, "electronic": 0.2, "folk": 0.2, "jazz": 0.1, "soul": 0.85,
+         "soundtrack": 0.2}),
     "bassoon": Instrument("bass",
         profile=Profile(34, 72, (70,), _LOW, 0.4, 0.02, True), groups=_WOODWIND, philharmonia=True),
     "cello": Instrument("strings", (193,), 0.045,
-        Profile(36, 76, (42, 42, 48), _LOW + _MELODY, 0.85, 0.15, True, 0.12),
-        _CLASSICAL | {"folk": 0.08, "strings": 0.7, "orchestra": 0.8},
+        Profile(36, 76, (42, 42, 42, 48, 49, 45), _LOW + _MELODY, 0.85, 0.15, True, 0.12),
+        _STRINGS | {"folk": 0.08, "strings": 0.7, "orchestra": 0.8},
         irmas="cel", philharmonia=True),
     "clarinet": Instrument("wind", (198,), 0.15,
-        Profile(50, 89, (71,), _MELODY, 0.15, 0.05, True),
+        Profile(50, 89, (71,), _MELODY, 0.15, 0.05, True, breathy=0.15),
         _WOODWIND | {"jazz": 0.12}, irmas="cla", philharmonia=True),
     "contrabassoon": Instrument("bass", philharmonia=True),
     "cymbals": Instrument("drums", (171, 172)),
@@ -104,13 +111,14 @@ INSTRUMENTS = {
         philharmonia=True, spellings=("contrabass",)),
     "drums": Instrument("drums", (162,), 0.01,
         Profile(programs=(0, 8, 16, 24, 25, 32, 40), roles=("groove",)),
-        {"rock": 0.85, "electronic": 0.8, "folk": 0.25, "jazz": 0.75}),
+        {"rock": 0.85, "electronic": 0.8, "folk": 0.25, "jazz": 0.75, "soul": 0.9,
+         "soundtrack": 0.3}),
     "electric_guitar": Instrument("guitar", (141,), 0.047,
-        Profile(40, 86, (26, 27, 28, 29, 30), _ELECTRIC, 0.6, 0.25, amplified=0.6),
-        {"rock": 0.75, "folk": 0.12, "jazz": 0.18}, irmas="gel"),
+        Profile(40, 86, (26, 27, 28, 29, 30), _ELECTRIC, 0.6, 0.25, amplified=0.55, pedals=0.2),
+        {"rock": 0.75, "folk": 0.12, "jazz": 0.22, "soul": 0.6, "soundtrack": 0.1}, irmas="gel"),
     "english_horn": Instrument("wind", philharmonia=True, spellings=("cor_anglais",)),
     "flute": Instrument("wind", (196,), 0.088,
-        Profile(60, 96, (73, 73, 72), _MELODY, 0.6, 0.02, True),
+        Profile(60, 96, (73, 73, 72), _MELODY, 0.6, 0.02, True, breathy=0.25),
         _WOODWIND | {"rock": 0.03, "folk": 0.06, "jazz": 0.06}, irmas="flu", philharmonia=True),
     "french_horn": Instrument("wind", (186,), 0.15,
         Profile(41, 77, (60,), _LINE, 0.1, 0.05, True, 0.15),
@@ -118,48 +126,50 @@ INSTRUMENTS = {
     "harmonica": Instrument("wind", (208,), 0.15),
     "harp": Instrument("others", (199,), 0.15,
         Profile(36, 96, (46,), ("arpeggio", "arpeggio", "two_hands")),
-        {"orchestra": 0.12, "chamber": 0.08}),
+        {"orchestra": 0.12, "chamber": 0.08, "soundtrack": 0.18}),
     "harpsichord": Instrument("keys", (160,)),
     "mallet_percussion": Instrument("others", (179, 180, 181, 182), 0.05,
         Profile(53, 96, (9, 11, 11, 12, 13), ("melody", "melody", "arpeggio", "comp")),
-        {"jazz": 0.1, "orchestra": 0.05}),
+        {"jazz": 0.1, "orchestra": 0.05, "soundtrack": 0.25}),
     "mandolin": Instrument("others", (149,), philharmonia=True),
     "oboe": Instrument("wind", profile=Profile(58, 89, (68,), _MELODY, 0.6, 0.02, True),
         groups=_WOODWIND, philharmonia=True),
     "organ": Instrument("keys", (155, 156, 157), 0.27,
-        Profile(36, 93, (16, 17, 18, 19), _HELD, 0.4, amplified=0.15),
-        {"rock": 0.2, "jazz": 0.12}, irmas="org"),
+        Profile(36, 93, (16, 17, 18, 19), (*_HELD, "comp"), 0.1, amplified=0.2),
+        {"rock": 0.2, "jazz": 0.15, "soul": 0.45, "soundtrack": 0.08}, irmas="org"),
     "percussion": Instrument("others", philharmonia=True),
-    "piano": Instrument("piano", (153,), 0.1, Profile(28, 98, (0, 0, 1, 3, 4), _KEYS),
+    "piano": Instrument("piano", (153,), 0.1, Profile(28, 98, (0, 0, 1, 3, 4), _KEYS, pedals=0.04),
         {"rock": 0.2, "electronic": 0.2, "folk": 0.3, "jazz": 0.6, "strings": 0.25,
-         "orchestra": 0.1, "recital": 0.9}, irmas="pia"),
+         "orchestra": 0.1, "recital": 0.9, "soul": 0.4, "soundtrack": 0.35}, irmas="pia"),
     "saxophone": Instrument("wind", (197,), 0.044,
-        Profile(44, 84, (64, 65, 66, 67), _LINE, 0.6, 0.25, True, 0.05),
-        _CLASSICAL | {"rock": 0.08, "jazz": 0.4, "winds": 0.45}, irmas="sax", philharmonia=True),
+        Profile(44, 84, (64, 65, 66, 67), _LINE, 0.7, 0.25, True, 0.05, breathy=0.4),
+        _CLASSICAL | {"rock": 0.08, "jazz": 0.4, "winds": 0.45, "brass": 0.15, "soul": 0.4},
+        irmas="sax", philharmonia=True),
     "sitar": Instrument(audioset=(148,)),
     "synthesizer": Instrument("keys", (158,), 0.16,
-        Profile(31, 91, (38, 39, 50, 62, 63, 80, 81, 84, 87, 89, 90, 95),
-                ("melody", "pad", "arpeggio", "comp", "bass"), 0.3, 0.1),
-        {"rock": 0.1, "electronic": 0.95}),
+        Profile(31, 91, _SYNTHESIZERS, ("melody", "pad", "pad", "arpeggio", "comp", "bass"),
+                0.3, 0.1, pedals=0.25),
+        {"rock": 0.1, "electronic": 0.95, "soul": 0.08, "soundtrack": 0.25}),
     "trombone": Instrument("wind", (188,), 0.26,
         Profile(40, 72, (57,), _LINE, 0.25, 0.2, True, 0.08),
-        _BRASS | {"jazz": 0.14}, philharmonia=True),
+        _BRASS | {"jazz": 0.14, "soul": 0.25}, philharmonia=True),
     "trumpet": Instrument("wind", (187,), 0.29,
-        Profile(54, 84, (56, 56, 59), _LINE, 0.45, 0.15, True, 0.1),
-        _BRASS | {"rock": 0.05, "jazz": 0.3}, irmas="tru", philharmonia=True),
+        Profile(54, 84, (56, 56, 56, 59, 59, 61), _LINE, 0.45, 0.15, True, 0.1, breathy=0.2),
+        _BRASS | {"rock": 0.05, "jazz": 0.3, "soul": 0.35}, irmas="tru", philharmonia=True),
     "tuba": Instrument("bass",
         profile=Profile(28, 60, (58,), _LOW, 0.1, 0.03, True), groups=_BRASS, philharmonia=True),
     "ukulele": Instrument("others", (151,)),
     "viola": Instrument("strings", profile=Profile(48, 79, (41,), _LINE, 0.85, 0.15, True, 0.12),
-        groups=_CLASSICAL | {"strings": 0.5, "orchestra": 0.6}, philharmonia=True),
+        groups=_STRINGS | {"strings": 0.5, "orchestra": 0.6}, philharmonia=True),
     "violin": Instrument("strings", (191,), 0.14,
-        Profile(55, 96, (40, 40, 110, 48, 49), _LINE, 0.9, 0.2, True, 0.2),
-        _CLASSICAL | {"rock": 0.06, "folk": 0.2, "strings": 0.8, "orchestra": 0.95},
+        Profile(55, 96, (40, 40, 110, 110, 48, 49, 44, 45), (*_LINE, "pad"), 0.9, 0.2, True, 0.2),
+        _STRINGS | {"rock": 0.06, "folk": 0.2, "strings": 0.8, "orchestra": 0.95},
         irmas="vio", philharmonia=True),
     "voice": Instrument("voice", (27, 28, 32, 33, 34, 36), 0.01,
         Profile(45, 79, (52, 53), ("melody", "melody", "pad"), 0.8, 0.6, True, 0.25),
         {"rock": 0.55, "electronic": 0.45, "folk": 0.6, "jazz": 0.15, "orchestra": 0.08,
-         "recital": 0.12}, irmas="voi", spellings=("vocal", "vocals")),
+         "recital": 0.12, "soul": 0.4, "soundtrack": 0.12}, irmas="voi",
+        spellings=("vocal", "vocals")),
 }
 # fmt: on
 

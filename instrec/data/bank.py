@@ -15,14 +15,15 @@ from instrec.errors import AudioError, InstrecError
 from instrec.instruments import PROFILES, Profile
 from instrec.synthesis import soundfont
 from instrec.synthesis.chart import Chart
-from instrec.synthesis.mixer import Bank, Sample, SampleLibrary
+from instrec.synthesis.mixer import Bank, MusicLibrary, Sample, SampleLibrary
 from instrec.synthesis.performance import Part, perform
 from instrec.synthesis.sampler import Sampler
 
 _PARTS_PER_CHART = 4
 _SOUNDFONT_WEIGHT = 0.6  # Against a library of recorded notes, which has more life in it.
+_MIN_SOUNDFONT_SHARE = 0.25  # Of an instrument's parts, however many libraries play it too.
 _MAX_STRETCH = 3  # Semitones beyond a library's outermost notes.
-SYNTHESIS = 1  # Raise this when parts change, so that cached ones are not used.
+SYNTHESIS = 2  # Raise this when parts change, so that cached ones are not used.
 
 Listed = tuple[Source, str]
 
@@ -74,10 +75,11 @@ def build_bank(
             sample = replace(sample, scores=teachers.scores(entry, digest, sample_rate))
         samples.setdefault((source.kind, source.instrument), []).append(sample)
     sounding = {key: [s for s in each if s.rms > 1e-5] for key, each in samples.items()}
+    music = sounding.pop(("music", ""), None)
     libraries = {key: SampleLibrary(each) for key, each in sounding.items() if each}
     instruments = {name: library for (_, name), library in libraries.items() if name}
-    others = (libraries.get((kind, "")) for kind in ("music", "speech", "noise"))
-    return Bank(sample_rate, instruments, *others)
+    others = (libraries.get((kind, "")) for kind in ("speech", "noise"))
+    return Bank(sample_rate, instruments, MusicLibrary(music) if music else None, *others)
 
 
 def _players(listed: Sequence[Listed]) -> list[_Player]:
@@ -94,8 +96,12 @@ def _shares(players: list[_Player], parts: int, charts: int) -> Iterator[tuple[_
     """Each player's charts, dealt so that an instrument covers them all."""
     for name in sorted({player.instrument for player in players}):
         own, dealt = [player for player in players if player.instrument == name], 0
-        for player in own:
-            count = max(1, round(parts * player.weight / sum(each.weight for each in own)))
+        weights = np.array([player.weight for player in own])
+        if (fonts := np.array([player.is_soundfont for player in own])).any():
+            least = weights[~fonts].sum() * _MIN_SOUNDFONT_SHARE / (1 - _MIN_SOUNDFONT_SHARE)
+            weights[fonts] *= max(1, least / weights[fonts].sum())
+        for player, share in zip(own, weights / weights.sum(), strict=True):
+            count = max(1, round(parts * float(share)))
             yield player, [number % charts for number in range(dealt, dealt + count)]
             dealt += count
 

@@ -28,7 +28,7 @@ from instrec.instruments import PROFILES
 from instrec.storage import cache_dir, write_text
 from instrec.synthesis.mixer import Bank, Mixer
 
-_MIXING = 3  # Raise this when mixtures change, so that stored ones are not used.
+_MIXING = 4  # Raise this when mixtures change, so that stored ones are not used.
 _STORED_SECONDS = 4
 _MAX_HELD_OUT_MIXTURES, _MAX_HELD_OUT_PARTS = 1000, 24
 

@@ -57,7 +57,7 @@ class Effects:
             audio = self._compress(audio, rng)
         if rng.random() < 0.15:
             audio = np.tanh(audio * rng.uniform(0.5, 2.5))
-        if rng.random() < 0.04 and self.sample_rate in _MP3_RATES:
+        if rng.random() < 0.02 and self.sample_rate in _MP3_RATES:
             audio = self._mp3(audio, rng)
         return audio / max(1.0, float(np.abs(audio).max()))
 

@@ -19,6 +19,7 @@ _TAIL_LEVEL = 0.08  # Of a sample's usual level: below it, only a tail or the ro
 _NO_MUSIC_SHARE, _SOLO_SHARE, _ANY_GROUP_SHARE = 0.1, 0.24, 0.12
 _ONE_NOTE_SHARE = 0.03
 _MAX_SEMITONES = 1.2
+_RAREST = 0.01  # The share of the real music below which an instrument counts as no rarer.
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,31 @@ class SampleLibrary:
         return self.by_chart[chart][rng.integers(len(self.by_chart[chart]))]
 
 
+class MusicLibrary:
+    """Real music. A moment is drawn more often if it holds instruments that are rare in it."""
+
+    def __init__(self, samples: Sequence[Sample]) -> None:
+        self.samples = samples
+        frames = [np.nan_to_num(each.scores) for each in samples if each.scores is not None]
+        self.starts = np.cumsum([0, *map(len, frames)])
+        scores = np.concatenate(frames)
+        rarity = (scores**2 / np.maximum(scores.mean(axis=0), _RAREST)).sum(axis=1)
+        self.ends = np.cumsum(np.sqrt(1 + rarity), dtype=np.float64)
+
+    def draw(self, rng: Generator) -> tuple[Sample, float]:
+        """A recording, and a time in it, in frames."""
+        frame = np.searchsorted(self.ends, rng.random() * self.ends[-1])
+        index = int(np.searchsorted(self.starts, frame, side="right")) - 1
+        return self.samples[index], float(frame - self.starts[index] + rng.random())
+
+
 @dataclass(frozen=True)
 class Bank:
     """Everything that can be mixed, at one sample rate."""
 
     sample_rate: int
     instruments: dict[str, SampleLibrary] = field(default_factory=dict)
-    music: SampleLibrary | None = None
+    music: MusicLibrary | None = None
     speech: SampleLibrary | None = None
     noise: SampleLibrary | None = None
 
@@ -100,7 +119,7 @@ class Mixer:
             names, dry = [], self._no_music(length, rng)
             wetness *= rng.integers(2)  # Hum and test signals often pass through no room.
         elif bank.music and rng.random() < self.music_share:
-            dry, scores = self._music(bank.music.draw(rng), length, rng)
+            dry, scores = self._music(*bank.music.draw(rng), length)
             targets, known = np.nan_to_num(scores), ~np.isnan(scores)
             names, wetness = names[: rng.choice([0, 0, 0, 1, 1, 2])], wetness / 3
         parts = self._parts(names, length, rng)
@@ -153,9 +172,10 @@ class Mixer:
             parts[name] = parts.get(name, 0) + spectrum * np.float32(gain)
         return parts
 
-    def _music(self, sample: Sample, length: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    def _music(self, sample: Sample, frame: float, length: int) -> tuple[np.ndarray, np.ndarray]:
         assert sample.scores is not None
-        position = rng.random()
+        start = frame * FRAME_SECONDS * self.bank.sample_rate - length / 2
+        position = min(max(start / max(1, sample.length - length), 0), 1)
         middle = (position * max(0, sample.length - length) + length / 2) / self.bank.sample_rate
         scores = sample.scores[min(int(middle / FRAME_SECONDS), len(sample.scores) - 1)]
         spectrum = self.effects.spectrum(crop(sample, length, position))

@@ -1,4 +1,4 @@
-"""What a player adds to plain notes: vibrato, slides, swells, doubling, and an amplifier."""
+"""What a player adds to plain notes: vibrato, slides, swells, breath and doubling."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from scipy import signal
 
 from instrec.instruments import Profile
 from instrec.synthesis.chart import Chart, Note
+from instrec.synthesis.production import amplify, envelope, produce
 from instrec.synthesis.roles import ROLES, compose
 
 _CONTROL_HZ = 200
@@ -39,8 +40,33 @@ def perform(
         audio += _bend(plain, cents, player * rng.uniform(0.008, 0.02) * sample_rate)
     if profile.sustained:
         decibels = _drift(times, 1.5, rng) * rng.uniform(1, 3.5) + _drift(times, 9, rng) * 0.5
-        audio *= _stretch(10 ** (decibels / 20), len(audio))
-    return _amplify(audio, sample_rate, rng) if rng.random() < profile.amplified else audio
+        audio = _swell(audio, decibels, sample_rate, rng)
+    if rng.random() < profile.breathy:
+        audio = _breathe(audio, times, sample_rate, rng)
+    if rng.random() < profile.amplified:
+        audio = amplify(audio, sample_rate, rng)
+    return produce(audio, sample_rate, profile.pedals, rng)
+
+
+def _swell(audio: np.ndarray, decibels: np.ndarray, sample_rate: int, rng: Generator) -> np.ndarray:
+    """The highs swell more than the lows, since a louder note is a brighter one."""
+    split = signal.butter(1, rng.uniform(600, 1800), fs=sample_rate)
+    lows = signal.lfilter(*split, audio).astype(np.float32)
+    bright = decibels * rng.uniform(1, 2.2) + rng.normal(0, 2.5)
+    gains = [_stretch(10 ** (each / 20), len(audio)) for each in (decibels, bright)]
+    return (lows * gains[0] + (audio - lows) * gains[1]).astype(np.float32)
+
+
+def _breathe(audio: np.ndarray, times: np.ndarray, sample_rate: int, rng: Generator) -> np.ndarray:
+    """Air around the tone, and now and then a growl: the player hums, which roughens it."""
+    band = signal.butter(1, (1000, min(5000, 0.45 * sample_rate)), "band", fs=sample_rate)
+    air = signal.lfilter(*band, rng.standard_normal(len(audio), np.float32))
+    level = envelope(audio, sample_rate)
+    air *= np.sqrt(level * level.mean()) * 10 ** rng.uniform(-1.5, -0.6)
+    if rng.random() < 0.25:
+        hum = np.sin(np.arange(len(audio)) * 2 * np.pi * rng.uniform(35, 110) / sample_rate)
+        audio = audio * (1 + hum * _stretch(0.5 * _drift(times, 1, rng).clip(0, 1), len(audio)))
+    return (audio + air).astype(np.float32)
 
 
 def _inflections(
@@ -83,13 +109,3 @@ def _drift(times: np.ndarray, rate_hz: float, rng: Generator) -> np.ndarray:
 
 def _stretch(curve: np.ndarray, count: int) -> np.ndarray:
     return np.interp(np.linspace(0, len(curve) - 1, count), np.arange(len(curve)), curve)
-
-
-def _amplify(audio: np.ndarray, sample_rate: int, rng: Generator) -> np.ndarray:
-    """Cut the lows, clip unevenly, and pass through a loudspeaker's narrow band."""
-    cut = signal.butter(1, rng.uniform(80, 700), "high", fs=sample_rate, output="sos")
-    audio = signal.sosfilt(cut, audio)
-    drive, bias = 10 ** rng.uniform(-0.4, 1.6) / (audio.std() + 1e-9), rng.uniform(0, 0.4)
-    band = rng.uniform(60, 130), min(rng.uniform(2500, 5500), 0.45 * sample_rate)
-    speaker = signal.butter(2, band, "band", fs=sample_rate, output="sos")
-    return signal.sosfilt(speaker, np.tanh(audio * drive + bias) - np.tanh(bias)).astype(np.float32)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from instrec.synthesis.mixer import Bank, Mixer, Sample, SampleLibrary
+from instrec.synthesis.mixer import Bank, Mixer, MusicLibrary, Sample, SampleLibrary
 
 RATE = 16000
 HZ = {"cello": 500, "flute": 1000, "oboe": 2000}
@@ -41,7 +41,7 @@ def test_a_part_that_rests_is_no_label():
 
 
 def test_real_music_brings_its_teachers_scores_and_masks_the_rest():
-    music = library(2000, scores=np.tile([0.0, np.nan, 0.8], (12, 1)))
+    music = MusicLibrary(library(2000, scores=np.tile([0.0, np.nan, 0.8], (12, 1))).samples)
     mixer = Mixer(Bank(RATE, {"cello": library(500)}, music), list(HZ), 4000, RATE, music_share=0.5)
     rng = np.random.default_rng(0)
     samples, targets, known = map(
@@ -52,3 +52,16 @@ def test_real_music_brings_its_teachers_scores_and_masks_the_rest():
     assert not known[real, 1].any() and known[~real, 1].all()
     assert set(targets[real, 0]) == {0, 1}
     assert np.median([shares(each, RATE)[2] for each in samples[real]]) > 0.5
+
+
+def test_moments_with_a_rare_instrument_are_drawn_more_often():
+    common, rare = np.tile([1.0, 0.0], (84, 1)), np.tile([1.0, 0.0], (12, 1))
+    rare[8:] = 1
+    samples = [Sample(np.ones(1), 1, scores=each) for each in (common, rare)]
+    music, rng = MusicLibrary(samples), np.random.default_rng(0)
+    drawn = [music.draw(rng) for _ in range(5000)]
+    assert all(0 <= frame < len(sample.scores) for sample, frame in drawn)
+    # Four frames of 96 weigh sqrt(1 + 1 + 24) each, and the others sqrt(1 + 1).
+    expected = 4 * 26**0.5 / (4 * 26**0.5 + 92 * 2**0.5)
+    found = np.mean([sample is samples[1] and frame >= 8 for sample, frame in drawn])
+    assert found == pytest.approx(expected, abs=0.015)
