@@ -6,7 +6,7 @@ model:
     head_rate: 1.0
     loss: {name: bce}
     augment: {gain_db: 6.0}
-    decision: {aggregation: top_third, fit_thresholds: true, min_threshold: 0.25, max_threshold: 0.5}
+    decision: {aggregation: top_tenth, fit_thresholds: true, min_threshold: 0.25, max_threshold: 0.5}
     optimizer: {name: adamw, learning_rate: 1.5e-4, schedule: one_cycle, monitor: map, patience: null}
 data:
   class_path: instrec.data.DemoDataModule

@@ -11,16 +11,19 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import av
+import electronic
 import librosa
 import numpy as np
 import sing
 import soundfile
 from gather_notes import SOURCES, Source, library_notes, link
+from scipy import signal
 
 from instrec.audio import read
 from instrec.errors import AudioError
 from instrec.instruments import philharmonia_name
 from instrec.partials.pitch import find_note, midi_to_hz, note_name
+from instrec.synthesis.roles import KIT
 
 _BANK = "sfzinstruments/Discord-SFZ-GM-Bank"
 NOTES = (
@@ -88,12 +91,17 @@ LINKED = {
     "music/jamendo": "jamendolyrics/mp3/Fantasma*",
     "music/drascula": "drascula-music/**/audio/*.ogg",
     "music/hedgewars": "hedgewars-data/**/Music/*.ogg",
+    "music/nexuiz": "nexuiz-music/sound/cdtracks/*.ogg",
+    "music/opsound": "asterisk-moh-opsound-wav/**/moh/*.wav",
+    "music/warzone": "warzone2100-music/**/albums/*/*.opus",
+    "music/xmoto": "xmoto-data/**/Musics/*.ogg",
     **{
         f"music/{package.partition('-')[0]}": f"{package}/**/music/**/*.ogg"
         for package in (
             *("0ad-data", "hyperrogue-music", "lincity-ng-data", "marsshooter-data"),
             *("singularity-music", "supertuxkart-data", "unknown-horizons"),
-            *("wesnoth-1.16-music", "widelands-data"),
+            *("wesnoth-1.16-music", "widelands-data", "ufoai-music", "supertux-data"),
+            *("freedroidrpg-data", "naev-data", "flare-game"),
         )
     },
     "noise/0ad_places": "0ad-data/**/audio/ambient/**/*.ogg",
@@ -125,7 +133,13 @@ SPEAKERS = {
 _LEFT_OUT = ("hedgewars-data/*/sdmusic.ogg", "*_desc*")
 _PLAYED = re.compile(r"_((arco-)?normal|(molto-|non-)?vibrato|con-sord)$")
 _UNLISTED = ("bass clarinet", "contrabassoon", "cor anglais", "mandolin", "percussion")
-_DRAWBARS = (0.5, 1.5, 1, 2, 3, 4, 5, 6, 8)
+# Each kind's class, how many of it to draw, and its lowest and highest MIDI pitch.
+SYNTHESISED = {
+    electronic.tonewheel_organ: ("organ", 24, 36, 96),
+    electronic.pipe_organ: ("organ", 10, 36, 92),
+    electronic.synthesizer: ("synthesizer", 48, 32, 92),
+}
+_DRUM_MACHINES = 5
 
 
 def link_as(path: Path, target: Path) -> None:
@@ -186,20 +200,39 @@ def gather_philharmonia(folder: Path, output: Path) -> None:
                 link_as(path, output / "notes" / place)
 
 
-def make_organs(notes: Path, rng: np.random.Generator) -> None:
-    """Tonewheel organs: sines on nine drawbars, a key click, percussion and a turning speaker."""
-    times = np.arange(4 * sing.RATE) / sing.RATE
-    for organ in range(8):
-        bars = 10 ** (-rng.uniform(0, 1.6, 9) * np.where(np.arange(9) < 3, 0.3, 1))
-        turns_hz, strike = rng.choice([0.8, 6.6]), rng.choice([0, 1.5])
-        for midi in range(36, 97, 4):
-            tone = rng.normal(size=len(times)) * np.exp(-times / 0.003)
-            tone += strike * np.sin(6 * np.pi * midi_to_hz(midi) * times) * np.exp(-times / 0.25)
-            for bar, hz in zip(bars, midi_to_hz(midi) * np.array(_DRAWBARS), strict=True):
-                turn = np.sin(2 * np.pi * turns_hz * times + rng.uniform(0, 2 * np.pi))
-                if hz < 6000:
-                    tone += bar * (1 + 0.3 * turn) * np.sin(2 * np.pi * hz * (times + 2e-4 * turn))
-            write(tone, notes / f"tonewheel_{organ}" / "organ" / f"{note_name(midi)}.wav")
+def gather_additions(checkouts: Path, philharmonia: Path, notes: Path) -> None:
+    """Plucked strings, and the held vowels of Berklee's singers and choirs."""
+    for path in matches(philharmonia, "*/*_pizz-normal.mp3"):
+        if path.stat().st_size and find_note(path.stem) and "_phrase_" not in path.stem:
+            link_as(path, notes / "pizzicato" / philharmonia_name(path.parent.name) / path.name)
+    for path in matches(checkouts, "audio/berklee/*malevoice*_[A-G]*.mp3"):
+        singer = path.stem.partition("_")[0]
+        link_as(path, notes / f"berklee_{singer}" / "voice" / path.name)
+
+
+def make_subtones(notes: Path, rng: np.random.Generator) -> None:
+    """The sampled saxophones are all bright, and classical and ballad players are not."""
+    for library in ("mtg", "philharmonia", "weresax"):
+        paths = sorted((notes / library / "saxophone").iterdir())
+        for path in paths[:: max(1, len(paths) // 100)]:
+            corner_hz = 1.2 * midi_to_hz(find_note(path.stem)) + rng.uniform(200, 800)
+            low_pass = signal.butter(2, corner_hz, fs=sing.RATE)
+            bright = read(path, sing.RATE)
+            dark = signal.lfilter(*low_pass, bright) + rng.uniform(0.02, 0.12) * bright
+            write(dark, notes / f"subtone_{library}" / "saxophone" / f"{path.stem}.wav")
+
+
+def make_electronic(notes: Path, rng: np.random.Generator) -> None:
+    for kind, (instrument, count, lowest, highest) in SYNTHESISED.items():
+        for number in range(count):
+            play, folder = kind(rng), notes / f"{kind.__name__}_{number}" / instrument
+            for midi in range(lowest, highest + 1, 4):
+                write(play(midi_to_hz(midi)), folder / f"{note_name(midi)}.wav")
+    for number in range(_DRUM_MACHINES):
+        hit, folder = electronic.drum_machine(rng), notes / f"drum_machine_{number}" / "drums"
+        for piece in KIT:
+            for take in range(4):
+                write(hit(piece), folder / f"{piece}_{take}.wav")
 
 
 def words(path: Path) -> list[np.ndarray]:
@@ -249,8 +282,10 @@ def main() -> None:
     for pattern in SOUNDFONTS:
         path = matches(checkouts, pattern)[0]
         link_as(path, output / "soundfonts" / path.name)
-    link_all(checkouts, LINKED, output)
-    make_organs(output / "notes", np.random.default_rng(0))
+    link_all(checkouts, LINKED | SINGERS, output)
+    gather_additions(checkouts, args.philharmonia, output / "notes")
+    make_subtones(output / "notes", np.random.default_rng(0))
+    make_electronic(output / "notes", np.random.default_rng(0))
     for speaker, (pattern, count) in enumerate(SPEAKERS.items()):
         paths = matches(checkouts, pattern)
         for take in range(count):
