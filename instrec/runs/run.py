@@ -19,6 +19,7 @@ from instrec.data.base import labelled_data
 from instrec.errors import InstrecError
 from instrec.inference.model_file import save_model
 from instrec.models import Classifier, EnsembleClassifier, WaveGAN
+from instrec.models.distributed import end_on_sigterm
 from instrec.models.evaluator import parameter_count
 from instrec.reports.page import Report
 from instrec.reports.run_report import add_generated, build_report
@@ -95,6 +96,7 @@ class Run(Callback):
 
     def _start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Runs once the checkpoint has loaded, so that settings which it refuses are not saved."""
+        end_on_sigterm(trainer)
         if trainer.is_global_zero and not self._started and not trainer.fast_dev_run:  # type: ignore[attr-defined]
             self._started = True
             if self._slurm:
@@ -104,7 +106,7 @@ class Run(Callback):
                 logger.log_hyperparams(self.settings)
             say(f"Run folder: {self.folder}")
 
-    on_validation_start = on_test_start = on_predict_start = _start
+    on_train_start = on_validation_start = on_test_start = on_predict_start = _start
 
     def discard_failed_start(self) -> None:
         """Remove what this command made, if it ended before any training step or result."""

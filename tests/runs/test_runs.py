@@ -100,6 +100,28 @@ def test_a_killed_run_resumes_in_its_folder_even_after_a_move(cli, clips, tmp_pa
     assert yaml.safe_load((run / "config.yaml").read_text())["trainer"]["max_epochs"] == 9999
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs process groups and the device lo")
+def test_sigterm_ends_both_processes_of_a_run(clips, tmp_path):
+    args = f"fit --config timbre_fc.yaml --data folder.yaml --data.root {clips}"
+    process = subprocess.Popen(
+        [*INSTREC, *args.split(), "--trainer.max_epochs=9999", *TWO],
+        cwd=tmp_path,
+        env=os.environ | LOOPBACK,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+    )
+    while not (found := list(tmp_path.glob("runs/*/last.ckpt"))):
+        assert process.poll() is None
+        time.sleep(0.05)
+    process.terminate()
+    try:
+        process.communicate(timeout=30)  # The pipe closes when both have ended.
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
+    assert process.returncode == -signal.SIGTERM and load_checkpoint(found[0])["global_step"]
+
+
 def test_a_fault_while_saving_keeps_the_last_checkpoint(trained, tmp_path, monkeypatch):
     path = shutil.copy(trained / "last.ckpt", tmp_path)
     monkeypatch.setattr(os, "fsync", lambda _: (_ for _ in ()).throw(OSError("No space left")))
