@@ -44,6 +44,7 @@ class MixturesDataModule(ClipDataModule):
         stored_mixtures: Fixed mixtures of 4 s, for models on cached embeddings, and up to 1,000
             each for validation and test.
         teachers: Models that label the music folder. Without them it is not used.
+        teacher_offsets: Added to the teachers' log odds, by class, with "*" for the rest.
         music_share: Share of the fresh mixtures that start from real music.
         held_out: Libraries and soundfonts to test on. By default, files are drawn by fraction.
         validation: A labelled folder of real recordings to validate on, in place of mixtures.
@@ -54,6 +55,7 @@ class MixturesDataModule(ClipDataModule):
     fresh_mixtures: int = 50_000
     stored_mixtures: int = 1000
     teachers: list[str] = field(default_factory=list)
+    teacher_offsets: dict[str, float] = field(default_factory=dict)
     music_share: float = 0.35
     held_out: list[str] = field(default_factory=list)
     validation: str | Path | None = None
@@ -125,8 +127,9 @@ class MixturesDataModule(ClipDataModule):
 
     @cached_property
     def _training_bank(self) -> Bank:
-        teachers = Teachers(self.teachers, self.class_names) if self.teachers else None
-        return self._bank("train", teachers)
+        if not self.teachers:
+            return self._bank("train")
+        return self._bank("train", Teachers(self.teachers, self.class_names, self.teacher_offsets))
 
     def _bank(self, split: Split, teachers: Teachers | None = None) -> Bank:
         parts = self.parts if split == "train" else min(self.parts, _MAX_HELD_OUT_PARTS)

@@ -1,6 +1,6 @@
 """Model-labelling real music, so that a network can be distilled from other models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from instrec.audio import resample
 from instrec.data.cache import Entry, cached, fingerprint
+from instrec.errors import InstrecError, check_range, suggest
 from instrec.inference.aggregation import margins
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
@@ -21,10 +22,26 @@ _SHARPNESS = 1.5  # The teachers hedge more than true labels do.
 
 
 class Teachers:
-    """Named models or model files, whose log odds are averaged on the classes that each knows."""
+    """Named models or model files, whose log odds are averaged on the classes that each knows.
 
-    def __init__(self, names: Sequence[str], class_names: Sequence[str]) -> None:
-        self.class_names = class_names
+    `offsets` are added to that average, by class, with "*" for the rest.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        class_names: Sequence[str],
+        offsets: Mapping[str, float] | None = None,
+    ) -> None:
+        self.class_names, offsets = class_names, offsets or {}
+        for name, offset in offsets.items():
+            if name != "*" and name not in class_names:
+                raise InstrecError(
+                    f"data.teacher_offsets names {name!r}, which is no class of this data. "
+                    f"{suggest(name, class_names)}"
+                )
+            check_range(f"data.teacher_offsets of {name}", offset, -20, 20)
+        self.offsets = np.array([offsets.get(name, offsets.get("*", 0)) for name in class_names])
         self.models = {model_digest(model): model for model, _ in map(open_model, names)}
 
     def scores(self, audio: Entry, digest: str, sample_rate: int) -> np.ndarray:
@@ -40,7 +57,8 @@ class Teachers:
                 if name in self.class_names:
                     total[:, self.class_names.index(name)] += margin
                     voters[self.class_names.index(name)] += 1
-        return expit(_SHARPNESS * total / np.where(voters, voters, np.nan)).astype(np.float32)
+        mean = total / np.where(voters, voters, np.nan)
+        return expit(_SHARPNESS * (mean + self.offsets)).astype(np.float32)
 
 
 def _frames(model: Model | Ensemble, audio: Entry, sample_rate: int, count: int) -> np.ndarray:

@@ -70,6 +70,20 @@ def test_teachers_put_their_threshold_at_a_half_and_leave_other_classes_unknown(
     assert scores[:, 2] == pytest.approx(odds / (1 + odds), abs=0.02)
 
 
+def test_an_offset_multiplies_the_odds_of_its_class_or_of_the_rest(trained, clips):
+    audio = cached("ab" * 32, "test", lambda: read(clips / "flute/0.wav", 16000))
+    plain, moved = (
+        Teachers([str(trained)], ["flute", "cello"], offsets).scores(audio, "ab" * 32, 16000)
+        for offsets in ({}, {"*": 1.0, "flute": -2.0})
+    )
+    odds = plain / (1 - plain) * np.exp([-3, 1.5])
+    assert moved == pytest.approx(odds / (1 + odds), abs=1e-3)
+    with pytest.raises(InstrecError, match=r"teacher_offsets names 'chello'.*cello"):
+        Teachers([str(trained)], ["cello"], {"chello": 1.0})
+    with pytest.raises(InstrecError, match="teacher_offsets of cello"):
+        Teachers([str(trained)], ["cello"], {"cello": np.nan})
+
+
 @pytest.mark.parametrize(
     ("file", "options", "message"),
     [
