@@ -68,7 +68,7 @@ class Instrument:
 
 
 _MELODY, _LINE, _LOW = ("melody",), ("melody",) * 9 + ("pad",), ("melody",) * 3 + ("bass",)
-_KEYS = ("two_hands", "two_hands", "two_hands", "comp", "comp", "arpeggio", "melody")
+_KEYS = ("two_hands", "two_hands", "two_hands", "comp", "comp", "arpeggio", "melody", "riff")
 _HELD = ("two_hands", "two_hands", "pad", "pad", "comp", "melody")
 _GUITAR = ("strum", "strum", "arpeggio", "arpeggio", "two_hands", "melody", "comp")
 _ELECTRIC = ("riff", "riff", "strum", "comp", "arpeggio", "melody", "melody", "melody")

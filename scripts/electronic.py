@@ -68,7 +68,7 @@ def pipe_organ(rng: Generator) -> Player:
 
 
 def synthesizer(rng: Generator) -> Player:
-    """Detuned saws or pulses through a resonant filter with an envelope, or two-operator FM."""
+    """Detuned saws or pulses through a resonant filter, two-operator FM, or a chip's bare pulse."""
     attack = 10 ** rng.uniform(-3, -2) if rng.random() < 0.65 else rng.uniform(0.05, 0.4)
     sustain = rng.choice([0, 0.4, 1, 1]) if attack < 0.05 else 1
     loudness = (1 - _decay(attack)) * (sustain + (1 - sustain) * _decay(rng.uniform(0.1, 0.6)))
@@ -76,10 +76,15 @@ def synthesizer(rng: Generator) -> Player:
     sweep += rng.choice([0, 0, 1]) * _sine(10 ** rng.uniform(-0.7, 0.8) * _TIMES)
     detunes = 1 + rng.uniform(0.002, 0.012) * np.linspace(-1, 1, rng.choice([1, 2, 2, 3, 5]))
     detunes[0] *= rng.choice([1, 1, 0.5]) if len(detunes) > 1 else 1
-    width, cutoff, resonance = rng.choice([0, 0, 0.5, 0.25, 0.1]), rng.uniform(1, 4.5), rng.random()
-    ratio = rng.choice([1, 2, 3, 3.5]) if rng.random() < 0.2 else 0
+    width, cutoff, resonance = rng.choice([0, 0, 0.5, 0.25, 0.1]), rng.uniform(2, 4.5), rng.random()
+    ratio = rng.choice([1, 2, 3, 3.5]) if rng.random() < 0.12 else 0
+    chip = rng.random() < 0.2
 
     def play(hz: float) -> np.ndarray:
+        if chip:
+            harmonics = np.arange(1, _TOP_HZ / hz)
+            gains = np.sin(np.pi * (width or 0.5) * harmonics) / harmonics
+            return _wave(harmonics, gains, hz * _TIMES, None) * loudness
         if ratio:
             index = np.minimum(2 ** (sweep / 2), 2000 / (ratio * hz)) / (2 * np.pi)
             cycles = np.outer(hz * detunes, _TIMES)
