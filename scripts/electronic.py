@@ -80,20 +80,20 @@ def synthesizer(rng: Generator) -> Player:
     ratio = rng.choice([1, 2, 3, 3.5]) if rng.random() < 0.12 else 0
     chip = rng.random() < 0.2
 
+    def oscillator(hz: float, width: float, phase: float) -> np.ndarray:
+        """A pulse of that width, or a saw if it is zero."""
+        harmonics = np.arange(1, _TOP_HZ / hz)
+        gains = (np.sin(np.pi * width * harmonics) if width else 1) / harmonics
+        return _wave(harmonics, gains, hz * _TIMES + phase, None)
+
     def play(hz: float) -> np.ndarray:
         if chip:
-            harmonics = np.arange(1, _TOP_HZ / hz)
-            gains = np.sin(np.pi * (width or 0.5) * harmonics) / harmonics
-            return _wave(harmonics, gains, hz * _TIMES, None) * loudness
+            return oscillator(hz, width or 0.5, 0) * loudness
         if ratio:
             index = np.minimum(2 ** (sweep / 2), 2000 / (ratio * hz)) / (2 * np.pi)
             cycles = np.outer(hz * detunes, _TIMES)
             return _sine(cycles + index * _sine(ratio * cycles)).sum(axis=0) * loudness
-        tone = np.zeros(len(_TIMES))
-        for each_hz in hz * detunes:
-            harmonics = np.arange(1, _TOP_HZ / each_hz)
-            gains = (np.sin(np.pi * width * harmonics) if width else 1) / harmonics
-            tone += _wave(harmonics, gains, each_hz * _TIMES + rng.random(), None)
+        tone = np.sum([oscillator(each, width, rng.random()) for each in hz * detunes], axis=0)
         corner_hz = (hz * 260) ** 0.5 * 2 ** (cutoff + sweep)
         return _low_pass(tone, corner_hz, 0.7 + 6 * resonance**2) * loudness
 
