@@ -15,6 +15,7 @@ Aggregation = Literal[
     "third_highest",
     "top_third",
     "top_tenth",
+    "linear_softmax",
 ]
 
 # The five that Carvalho et al. 2024 compare.
@@ -48,6 +49,11 @@ def _best(scores: np.ndarray, one_in: int) -> np.ndarray:
     return np.asarray(np.sort(scores, axis=0)[-max(10, len(scores) // one_in) :].mean(axis=0))
 
 
+def _linear_softmax(scores: np.ndarray) -> np.ndarray:
+    """Each score is its own weight (Wang et al. 2019), so an instrument's rests hardly count."""
+    return np.asarray((scores**2).sum(axis=0) / np.maximum(scores.sum(axis=0), 1e-30))
+
+
 _METHODS: dict[Aggregation, Callable[[np.ndarray], np.ndarray]] = {
     "average": lambda scores: scores.mean(axis=0),
     # Han et al. 2017 call the average S1, and the sum over its maximum S2.
@@ -59,6 +65,7 @@ _METHODS: dict[Aggregation, Callable[[np.ndarray], np.ndarray]] = {
     "third_highest": lambda scores: _top3(scores)[0],
     "top_third": lambda scores: _best(scores, 3),
     "top_tenth": lambda scores: _best(scores, 10),
+    "linear_softmax": _linear_softmax,
 }
 
 

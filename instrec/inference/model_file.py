@@ -108,7 +108,8 @@ def _lowest_version(model: Model | Ensemble) -> int:
         return 2 if model.spec.log_odds else max(map(_lowest_version, model.members))
     spec = model.spec
     per_window = spec.features and spec.features.per_window
-    return 2 if per_window or not spec.window.normalise or "top_tenth" in spec.aggregation else 1
+    new_method = {"top_tenth", "linear_softmax"} & set(spec.aggregation)
+    return 2 if per_window or not spec.window.normalise or new_method else 1
 
 
 def _parse(text: str | None) -> _Metadata:

@@ -24,6 +24,7 @@ SCORES = np.array([[0.1, 0.4], [0.9, 0.4], [0.5, 0.2], [0.1, 0.2]])
         ("harmonic", hmean(SCORES)),
         ("top3_average", [0.5, 1 / 3]),
         ("third_highest", [0.1, 0.2]),
+        ("linear_softmax", np.average(SCORES, axis=0, weights=SCORES)),
         (["max", "average"], [0.9, 0.3]),
     ],
 )
@@ -47,11 +48,19 @@ def test_top_tenth_is_a_songs_best_tenth_but_at_least_ten_windows(windows, playi
     assert aggregate(scores, "top_tenth") == pytest.approx([expected])
 
 
+@given(arrays(float, (4, 2), elements=st.floats(0, 1)), st.integers(1, 5), st.integers(0, 50))
+def test_linear_softmax_is_the_same_with_repeats_and_rests(scores, repeats, rests):
+    longer = np.vstack([*[scores] * repeats, np.zeros((rests, 2))])
+    assert aggregate(longer, "linear_softmax") == pytest.approx(aggregate(scores, "linear_softmax"))
+
+
 @given(arrays(float, st.tuples(st.integers(1, 9), st.just(2)), elements=st.floats(0, 1)))
 def test_the_aggregations_are_ordered_for_any_number_of_windows(scores):
     for pair in (
         "harmonic average",
         "average top3_average",
+        "average linear_softmax",
+        "linear_softmax max",
         "third_highest top3_average",
         "top3_average max",
     ):

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from safetensors.torch import load_file, save_file
 
 from instrec import AudioError, InstrecError, Recognizer
 from instrec.audio import read, resample
+from instrec.inference.model_file import load_model, save_model
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +22,17 @@ def test_samples_at_any_rate_and_level_get_the_files_answer(recognizer, clips):
     assert expected.instruments == ["cello"]
     result = recognizer.tag(resample(read(path, 16000), 16000, 48000) / 100, sample_rate=48000)
     assert result.scores == pytest.approx(expected.scores, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("method", "version"), [("top_third", 1), ("top_tenth", 2), ("linear_softmax", 2)]
+)
+def test_a_method_that_format_1_lacks_raises_the_version(trained, tmp_path, method, version):
+    model = load_model(trained / "model.safetensors")[0]
+    model.spec = replace(model.spec, aggregation=("max", "max", method))
+    save_model(path := tmp_path / "model.safetensors", model)
+    with safe_open(path, "np") as file:
+        assert json.loads(file.metadata()["instrec"])["format_version"] == version
 
 
 def test_silence_has_no_instrument_and_a_click_is_long_enough(recognizer):
