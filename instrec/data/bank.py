@@ -23,7 +23,7 @@ _PARTS_PER_CHART = 4
 _SOUNDFONT_WEIGHT = 0.6  # Against a library of recorded notes, which has more life in it.
 _MIN_SOUNDFONT_SHARE = 0.25  # Of an instrument's parts, however many libraries play it too.
 _MAX_STRETCH = 3  # Semitones beyond a library's outermost notes.
-SYNTHESIS = 2  # Raise this when parts change, so that cached ones are not used.
+SYNTHESIS = 3  # Raise this when parts change, so that cached ones are not used.
 
 Listed = tuple[Source, str]
 

@@ -47,10 +47,16 @@ def _audioset(names: Sequence[str], aggregation: Aggregation) -> ModelSpec:
 
 
 def _accurate(device: str | None) -> Ensemble:
-    """Its weights and threshold were chosen on validation data; see checkpoints/music.md."""
+    """Its weights and thresholds were chosen on validation data; see checkpoints/music.md."""
     music = open_model("music", device)[0]
     names = music.spec.class_names
-    audioset = _from_spec(_audioset([name for name in names if name in CLASS_NAMES], "top_third"))
+    tagger = _audioset([name for name in names if name in CLASS_NAMES], "top_third")
+    # Its own thresholds suit solos and small groups. Most instruments score lower in dense music.
+    thresholds = tuple(
+        threshold if name in ("drums", "piano", "voice") else threshold / 2
+        for name, threshold in zip(tagger.class_names, tagger.thresholds, strict=True)
+    )
+    audioset = _from_spec(replace(tagger, thresholds=thresholds))
     spec = EnsembleSpec(
         (music.spec, audioset.spec), names, (0.6, 0.4), (0.45,) * len(names), log_odds=True
     )

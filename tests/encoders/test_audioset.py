@@ -63,7 +63,9 @@ def test_accurate_averages_log_odds_from_each_members_threshold(mobilenet, cache
     path, members = clips / "cello/0.wav", []
     for name in ("music", "audioset"):
         spec, scores = open_model(name)[0].spec, Recognizer.load(name).tag(path).scores
-        pairs = zip(spec.class_names, spec.thresholds, strict=True)
+        pairs = list(zip(spec.class_names, spec.thresholds, strict=True))
+        if name == "audioset":
+            pairs = [(n, t if n in ("drums", "piano", "voice") else t / 2) for n, t in pairs]
         members.append({n: logit(scores[n]) - logit(t) for n, t in pairs if scores[n] > 0.005})
     (music, audioset), accurate = members, Recognizer.load("accurate")
     scores = accurate.tag(path).scores

@@ -2,16 +2,12 @@ import runpy
 from pathlib import Path
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import f1_score
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 electronic = runpy.run_path(str(SCRIPTS / "electronic.py"))
-calibration = runpy.run_path(str(SCRIPTS / "calibrate_music.py"))
+thresholds = runpy.run_path(str(SCRIPTS / "music_thresholds.py"))["thresholds"]
 
 
 @settings(max_examples=15)
@@ -35,19 +31,8 @@ def test_a_drum_machines_kick_is_low_and_its_hat_high():
     assert 40 < kick < 80 and hat > 3500
 
 
-def test_platt_scaling_of_single_windows_is_logistic_regression():
-    rng = np.random.default_rng(0)
-    logits = rng.normal(0, 2, (2000, 1))
-    truth = rng.random(2000) < expit(0.6 * logits[:, 0] + 1)
-    expected = LogisticRegression(C=1e9).fit(logits, truth)
-    fitted = calibration["platt"](np.pad(logits, ((0, 0), (0, 1)), constant_values=np.nan), truth)
-    assert fitted == pytest.approx([expected.coef_.item(), expected.intercept_.item()], abs=0.01)
-
-
-def test_the_threshold_of_calibrated_scores_gives_the_best_f1():
-    rng = np.random.default_rng(0)
-    scores = rng.beta(0.3, 1.5, 50_000)
-    truth = rng.random(len(scores)) < scores
-    best = max(f1_score(truth, scores >= cut) for cut in np.arange(0.1, 0.7, 0.05))
-    chosen = calibration["threshold"](scores, truth)
-    assert f1_score(truth, scores >= chosen) == pytest.approx(best, abs=0.003)
+def test_thresholds_split_the_classes_within_their_limits():
+    names = ["flute", "oboe", "tuba", "electric_guitar", "harp"]
+    scores = np.array([[0.3, 0.1, 0.7, 0.3, 0.1], [0.5, 0.2, 0.9, 0.5, 0.2]])
+    truth = np.array([[False] * 5, [True] * 4 + [False]])
+    assert thresholds(names, scores, truth, np.ones_like(truth)) == (0.4, 0.35, 0.5, 0.45, 0.5)
