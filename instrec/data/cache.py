@@ -8,6 +8,7 @@ import hashlib
 import json
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -23,6 +24,9 @@ from instrec.storage import atomic_path, cache_dir, file_digest
 
 _SAVE_EVERY_SECONDS = 30
 _LAYOUT = 1  # Raise this when the reader's output changes, so that old entries are not used.
+# NumPy parses a header with `ast`, which some releases of Python cannot do in two threads at
+# once (CPython issue 106905).
+_PARSING = threading.Lock()
 
 
 class Entry:
@@ -137,7 +141,8 @@ def cached(digest: str, recipe: str, make: Callable[[], np.ndarray]) -> Entry:
 def _open(path: Path) -> Entry:
     with path.open("rb") as file:
         np.lib.format.read_magic(file)
-        shape = np.lib.format.read_array_header_1_0(file)[0]
+        with _PARSING:
+            shape = np.lib.format.read_array_header_1_0(file)[0]
         offset = file.tell()
     if path.stat().st_size != offset + 4 * math.prod(shape):
         raise EOFError(path)

@@ -1,5 +1,8 @@
+import gc
 import os
 import pickle
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -21,6 +24,23 @@ def test_an_entry_is_sliced_as_its_array_is(rows, start, stop):
     np.testing.assert_array_equal(entry[start:stop], array[start:stop])
     for row in range(rows):
         np.testing.assert_array_equal(entry.row(row)[start:stop], array[row][start:stop])
+
+
+def test_entries_open_in_threads_that_take_turns_during_garbage_collection():
+    def shape(depth):
+        return shape(depth - 1) if depth else cached("1" * 64, "ones", lambda: np.ones(9)).shape
+
+    shape(0)
+    before = gc.get_threshold()
+    gc.callbacks.append(lambda *_: time.sleep(1e-5))
+    gc.set_threshold(5, 10**6, 10**6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            shapes = set(pool.map(shape, range(100)))
+    finally:
+        gc.set_threshold(*before)
+        gc.callbacks.pop()
+    assert shapes == {(9,)}
 
 
 def test_more_arrays_can_be_held_than_files_can_be_open():
