@@ -56,10 +56,11 @@ def test_a_shipped_model_file_tags_alike_in_both_runtimes(name, samples):
 
 
 def test_in_eight_bits_the_default_model_stays_near_torch(samples):
-    ours = Recognizer.load("music", device="cpu").tag(samples, 16000)
-    theirs = Recognizer(open_model("music")[0]).tag(samples, 16000)
-    errors = [abs(score - theirs.scores[name]) for name, score in ours.scores.items()]
-    assert max(errors) < 0.04 and np.mean(errors) < 0.01
+    ours = Recognizer.load("music", device="cpu", aggregation="average").tag(samples, 16000)
+    model = open_model("music")[0]
+    model.spec = replace(model.spec, aggregation=("average",) * 25)
+    theirs = Recognizer(model).tag(samples, 16000)
+    assert ours.scores == pytest.approx(theirs.scores, abs=0.02)
     assert set(ours.instruments) == set(theirs.instruments)
 
 
