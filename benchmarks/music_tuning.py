@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from sklearn.calibration import calibration_curve
 from sklearn.metrics import average_precision_score, f1_score, label_ranking_average_precision_score
 
 from instrec import Recognizer
@@ -43,6 +44,8 @@ def main() -> None:
             f"LRAP {label_ranking_average_precision_score(truth[ranked], scores[ranked]):.3f}, "
             f"{sum(tagged)} of {len(tagged)} clips without music tagged"
         )
+        shares = calibration_curve(truth[:, scored].ravel(), scores[:, scored].ravel(), n_bins=5)[0]
+        print("  Share that is right, by range of score:", shares.round(2))
         for name, count, *metrics in zip(names, truth.sum(axis=0), precision, f1, strict=True):
             if name in results[0].scores:
                 print(f"  {name:16}{count:4} clips  AP {metrics[0]:.2f}  F1 {metrics[1]:.2f}")
