@@ -16,7 +16,6 @@ import numpy as np
 RATE = 44_100
 TAG = [sys.executable, "-m", "instrec", "tag"]
 DECODE = "import soundfile, sys; [len(soundfile.read(f, dtype='float32')[0]) for f in sys.argv[1:]]"
-WEIGHTS = Path(__file__).parents[1] / "checkpoints/music.safetensors"
 PARTS = ["short", "hour", "memory", "files"]
 Command = list[str | Path]
 
@@ -88,7 +87,6 @@ def main() -> None:
             hour = sorted((folder / "18").iterdir())
             commands = {
                 "tag": TAG,
-                "tag in 32 bits": [*TAG, "--model", WEIGHTS],
                 "script": script,
                 "decoding": [sys.executable, "-c", DECODE],
             }

@@ -34,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="a row for each window that holds sound, with `starts` and `ends` in seconds",
     )
-    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: a CUDA GPU if any")
+    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: the quicker for the job")
     return parser
 
 

@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--audio-track", type=int, metavar="N", help="the sound track of a video, counted from 1")
     add("--aggregation", choices=get_args(Aggregation), help="in place of the model's own")
     add("--families", action="store_true", help="answer in families; see `instrec calibrate`")
-    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: a CUDA GPU if any")
+    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: the quicker for the job")
     add = parser.add_argument_group("where the answers go").add_argument
     add("--format", choices=FORMATS, help="default: by the suffix of --output, or table")
     add("--output", type=Path, metavar="FILE", help="write the results here, not to stdout")

@@ -9,15 +9,15 @@ from instrec.errors import InstrecError, missing_package
 
 
 def usable_device(name: str) -> str:
-    """A torch device's name. "auto" takes a CUDA or ROCm GPU if torch can use one."""
+    """A torch device's name, or "auto" if there may be a CUDA or ROCm GPU; see `AutoDevice`."""
     if name == "cpu" or (name == "auto" and not (_has_gpu_driver() and find_spec("torch"))):
         return "cpu"
+    if name == "auto":
+        return name
     if not find_spec("torch"):
         raise missing_package("torch", f"The device {name!r}")
     import torch
 
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
     try:
         return str(torch.zeros(1, device=name).add(1).cpu().to(name).device)
     except (RuntimeError, AssertionError, ImportError) as error:

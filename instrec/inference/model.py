@@ -1,6 +1,6 @@
 """A trained model, whichever runtime computes it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Model:
     """
 
     spec: ModelSpec
+    auto_device: Callable[[Iterable[float]], "Model"] | None = None
 
     @property
     def sample_rate(self) -> int:
@@ -36,6 +37,10 @@ class Model:
 
     def prepare(self, device: str) -> None:
         """Get ready to tag on this device."""
+
+    def for_job(self, durations: Iterable[float]) -> "Model":
+        """What computes this model's logits for recordings of about these lengths, in seconds."""
+        return self.auto_device(durations) if self.auto_device else self
 
     def logits(self, waveforms: np.ndarray) -> np.ndarray:
         """(batch, samples) at `sample_rate`, to (batch, outputs)."""

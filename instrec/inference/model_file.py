@@ -44,12 +44,11 @@ def model_digest(model: Model | Ensemble, songs: SongCalibration | None = None) 
 
 
 def load_model(
-    path: str | Path, *, onnx: bool = False, int8: bool = False
+    path: str | Path, *, onnx: bool = False
 ) -> tuple[Model | Ensemble, SongCalibration | None]:
     """The model in eval mode on the CPU, and its song calibration if it has one.
 
     With `onnx`, an architecture that has a graph runs in onnxruntime; any other runs in torch.
-    `int8` is `OnnxModel`'s.
     """
     path = Path(path)
     try:
@@ -59,7 +58,7 @@ def load_model(
             weights = _through_torch(path) if "BF16" in types.values() else _read(file, types)
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InstrecError("its weights hold NaN; training diverged.")
-        return build_model(metadata.model, weights, onnx=onnx, int8=int8), metadata.songs
+        return build_model(metadata.model, weights, onnx=onnx), metadata.songs
     except SafetensorError as error:
         hint = " Use the run's model.safetensors." if path.suffix == ".ckpt" else ""
         raise InstrecError(f"{path} is cut off or not a model file ({error}).{hint}") from error
@@ -77,7 +76,6 @@ def build_model(
     weights: Mapping[str, np.ndarray],
     *,
     onnx: bool = False,
-    int8: bool = False,
 ) -> Model | Ensemble:
     if isinstance(spec, EnsembleSpec):
         members = [
@@ -86,7 +84,7 @@ def build_model(
         ]
         return Ensemble(members, spec)
     if onnx and OnnxModel.can_run(spec):
-        return OnnxModel(spec, weights, int8)
+        return OnnxModel(spec, weights)
     if not find_spec("torch"):
         raise missing_package("torch", f"A model of the {spec.architecture} architecture")
     import torch

@@ -9,6 +9,7 @@ from instrec.encoders import EncoderSettings, resolve
 from instrec.encoders.audioset import CLASS_NAMES, THRESHOLDS
 from instrec.errors import InstrecError
 from instrec.inference.aggregation import Aggregation
+from instrec.inference.auto_device import AutoDevice
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
 from instrec.inference.model_file import build_model, load_model
@@ -22,13 +23,11 @@ class NamedModel:
     """It is shipped as checkpoints/NAME.safetensors, unless it is all in its `spec`.
 
     Attributes:
-        int8: Lets it tag in 8 bits on a CPU. Set that only after measuring what it costs.
         build: Makes it for a device out of other models, with the classes of the default model.
     """
 
     description: str
     spec: ModelSpec | None = None
-    int8: bool = False
     build: Callable[[str | None], Ensemble] | None = None
 
 
@@ -64,9 +63,7 @@ def _accurate(device: str | None) -> Ensemble:
 
 
 NAMED_MODELS = {
-    "music": NamedModel(
-        "Songs and ensembles, to the second; the default, shipped with instrec", int8=True
-    ),
+    "music": NamedModel("Songs and ensembles, to the second; the default, shipped with instrec"),
     "accurate": NamedModel(
         "music and audioset together: the best answer, but slower, and with audioset's download",
         build=_accurate,
@@ -104,7 +101,15 @@ def model_path(name_or_file: str | Path) -> Path:
 def open_model(
     name_or_file: str | Path, device: str | None = None
 ) -> tuple[Model | Ensemble, SongCalibration | None]:
-    """For tagging on `device`, in the runtime that suits it; without one, in torch on the CPU."""
+    """For tagging on `device`, in the runtime that suits it; without one, in torch on the CPU.
+
+    With "auto", it starts on the CPU, and a long job moves it to a GPU.
+    """
+    if device == "auto":
+        opened = open_model(name_or_file, "cpu")
+        for each in opened[0].models():
+            each.auto_device = AutoDevice(each)
+        return opened
     entry = NAMED_MODELS[str(name_or_file)] if is_named(name_or_file) else NamedModel("A file")
     model: Model | Ensemble
     if entry.build:
@@ -112,7 +117,7 @@ def open_model(
     elif entry.spec:
         model, songs = _from_spec(entry.spec), None
     else:
-        model, songs = load_model(model_path(name_or_file), onnx=device == "cpu", int8=entry.int8)
+        model, songs = load_model(model_path(name_or_file), onnx=device == "cpu")
     for each in model.models() if device else ():
         each.prepare(str(device))
     return model, songs

@@ -9,7 +9,7 @@ import struct
 import numpy as np
 
 _IR_VERSION, _OPSET = 8, 17
-_DATA_TYPES = {"float32": 1, "uint8": 2, "int8": 3, "int32": 6, "int64": 7}
+_DATA_TYPES = {"float32": 1, "int64": 7}
 _ATTRIBUTE_FLOAT, _ATTRIBUTE_INT, _ATTRIBUTE_INTS = 1, 2, 7
 
 Attribute = float | int | tuple[int, ...]

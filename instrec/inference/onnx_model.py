@@ -27,16 +27,12 @@ def import_onnxruntime() -> ModuleType:
 class OnnxModel(Model):
     """The graph is built from the model file each time it is opened, so it cannot be stale.
 
-    NumPy computes the STFT, which onnxruntime does slowly, and the graph does the rest. With
-    `int8`, the largest layers of `music_cnn` compute in 8 bits.
+    NumPy computes the STFT, which onnxruntime does slowly, and the graph does the rest.
     """
 
-    def __init__(
-        self, spec: ModelSpec, weights: Mapping[str, np.ndarray], int8: bool = False
-    ) -> None:
+    def __init__(self, spec: ModelSpec, weights: Mapping[str, np.ndarray]) -> None:
         assert spec.features is not None
         self.spec, self._features, self._weights = spec, spec.features, dict(weights)
-        self._int8 = int8
         length = spec.features.win_length or spec.features.n_fft
         spare = spec.features.n_fft - length
         hann = np.hanning(length + 1)[:-1].astype(np.float32)
@@ -67,7 +63,7 @@ class OnnxModel(Model):
         return fixed_mel and spec.architecture in NETWORKS
 
     def graph(self) -> bytes:
-        layers = Layers(graph := Graph(), self._weights, self._int8)
+        layers = Layers(graph := Graph(), self._weights)
         features = log_mel(layers, graph.input("magnitudes", 4), self._features)
         network = NETWORKS[self.spec.architecture]
         embeddings, size = network(layers, features, self.spec.network, self._features.n_mels)

@@ -12,14 +12,13 @@ import numpy as np
 from instrec.errors import InstrecError
 from instrec.features.settings import MAX_DEVIATIONS, MIN_VARIANCE, FeatureSettings
 from instrec.inference.onnx_graph import Graph
-from instrec.inference.onnx_int8 import Folded, music_blocks
 
 
 class Layers:
     """Adds torch's layers to a graph, and uses up each of the file's weights exactly once."""
 
-    def __init__(self, graph: Graph, weights: Mapping[str, np.ndarray], int8: bool) -> None:
-        self.graph, self.int8 = graph, int8
+    def __init__(self, graph: Graph, weights: Mapping[str, np.ndarray]) -> None:
+        self.graph = graph
         self.unused = {k: v for k, v in weights.items() if not k.endswith("num_batches_tracked")}
 
     def weight(self, name: str, *shape: int) -> np.ndarray:
@@ -37,16 +36,9 @@ class Layers:
         return self.graph("Conv", x, weight, kernel_shape=shape[2:], strides=stride, pads=pads)
 
     def norm_and_relu(self, x: str, name: str, channels: int) -> str:
-        return self.graph("Relu", self.graph("BatchNormalization", x, *self._norm(name, channels)))
-
-    def folded(self, name: str, shape: tuple[int, ...]) -> Folded:
-        return Folded.of(
-            self.weight(f"{name}.0.weight", *shape), *self._norm(f"{name}.1", shape[0])
-        )
-
-    def _norm(self, name: str, channels: int) -> list[np.ndarray]:
         keys = "weight", "bias", "running_mean", "running_var"
-        return [self.weight(f"{name}.{key}", channels) for key in keys]
+        norm = [self.weight(f"{name}.{key}", channels) for key in keys]
+        return self.graph("Relu", self.graph("BatchNormalization", x, *norm))
 
     def linear(self, x: str, name: str, inputs: int, outputs: int) -> str:
         weight = self.weight(f"{name}.weight", outputs, inputs)
@@ -78,20 +70,10 @@ def _music_cnn(layers: Layers, x: str, options: dict[str, Any], rows: int) -> tu
     def residual(x: str, name: str, channels: int, height: int) -> str:
         return graph("Add", x, layer(x, f"{name}.layer", (channels, channels, height, 3), (1, 1)))
 
-    shapes = {
-        "0": (width, 1, 5, 5),
-        "1": (2 * width, width, 3, 3),
-        "2.0": (4 * width, 2 * width, 3, 3),
-        "2.1.layer": (4 * width, 4 * width, 3, 3),
-        "3": (5 * width, 4 * width, 3, 3),
-    }
-    if layers.int8:
-        folded = [layers.folded(f"network.blocks.{name}", shape) for name, shape in shapes.items()]
-        x = music_blocks(graph, x, *folded)
-    else:
-        for name in ("0", "1", "2.0"):
-            x = layer(x, name, shapes[name], (2, 2))
-        x = layer(residual(x, "2.1", 4 * width, 3), "3", shapes["3"], (2, 1))
+    x = layer(x, "0", (width, 1, 5, 5), (2, 2))
+    x = layer(x, "1", (2 * width, width, 3, 3), (2, 2))
+    x = layer(x, "2.0", (4 * width, 2 * width, 3, 3), (2, 2))
+    x = layer(residual(x, "2.1", 4 * width, 3), "3", (5 * width, 4 * width, 3, 3), (2, 1))
     x = layer(x, "4", (10 * width, 5 * width, -(-rows // 16), 1), (1, 1), padded=False)
     x = residual(residual(x, "5.0", 10 * width, 1), "5.1", 10 * width, 1)
     pooled = graph("Concat", graph("GlobalAveragePool", x), graph("GlobalMaxPool", x), axis=1)

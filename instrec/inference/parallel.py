@@ -26,6 +26,7 @@ def run_passes(
     sources: Sequence[Source],
 ) -> Generator[list[Any] | AudioError, None, None]:
     """For each source, what `predict` or `embed` gives in each pass, or why it cannot be read."""
+    passes = [(model.for_job(each.rough_seconds() for each in sources), w) for model, w in passes]
     shares = min(usable_cores(), len(sources))
     pools = [ThreadPoolExecutor(model.threads) for model, _ in passes]
 

@@ -104,7 +104,8 @@ def predict_samples(
     columns: list[Any] = []
     for each in model.models():
         resampled = ([resample(audio[:], sample_rate, each.sample_rate)] for audio in recordings)
-        columns.append(list(predict(each, resampled)))
+        placed = each.for_job(len(audio) / sample_rate for audio in recordings)
+        columns.append(list(predict(placed, resampled, each.spec.window)))
     return [dict(zip(model.models(), row, strict=True)) for row in zip(*columns, strict=True)]
 
 

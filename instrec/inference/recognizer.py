@@ -55,7 +55,7 @@ class Recognizer:
 
         Args:
             model: What to open.
-            device: A torch device; "auto" takes a CUDA GPU if there is one.
+            device: A torch device; "auto" is the CPU, and a CUDA GPU once there is much to tag.
             aggregation: Use this method over windows instead of the model's own.
             families: Answer in families, with the calibration that `instrec calibrate` stored.
             thresholds: In place of the model's own: one for all classes, or some by class name.

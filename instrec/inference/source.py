@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from instrec.audio import AudioStream, from_samples, resample
 from instrec.errors import InstrecError
 
+_LOSSY = (".mp3", ".m4a", ".aac", ".ogg", ".oga", ".opus", ".wma")
+_LOSSY_BYTES_PER_SECOND, _CD_BYTES_PER_SECOND = 24_000, 176_400
+
 
 @dataclass
 class Source:
@@ -33,6 +36,17 @@ class Source:
         tensor: Any = audio  # A torch tensor may be on a GPU, or need a gradient.
         samples = tensor.numpy(force=True) if hasattr(tensor, "detach") else np.asarray(audio)
         return cls(None, samples=(from_samples(samples, sample_rate), sample_rate))
+
+    def rough_seconds(self) -> float:
+        """A guess at the length that opens no file."""
+        if self.samples is not None:
+            return len(self.samples[0]) / self.samples[1]
+        path = Path(str(self.path))
+        rate = _LOSSY_BYTES_PER_SECOND if path.suffix.lower() in _LOSSY else _CD_BYTES_PER_SECOND
+        try:
+            return path.stat().st_size / rate
+        except (OSError, ValueError):  # Reading it will name the cause.
+            return 0.0
 
     def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
         if self.samples is not None:

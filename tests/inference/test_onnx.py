@@ -47,21 +47,12 @@ def samples():
 
 @pytest.mark.parametrize("name", ["music", "notes"])
 def test_a_shipped_model_file_tags_alike_in_both_runtimes(name, samples):
-    assert isinstance(open_model(model_path(name), "cpu")[0], OnnxModel)
-    ours = Recognizer.load(model_path(name), device="cpu").tag(samples, 16000, timeline=True)
+    assert isinstance(open_model(name, "cpu")[0], OnnxModel)
+    ours = Recognizer.load(name, device="cpu").tag(samples, 16000, timeline=True)
     theirs = Recognizer(open_model(name)[0]).tag(samples, 16000, timeline=True)
     assert ours.scores == pytest.approx(theirs.scores, abs=2e-4)
     assert (ours.instruments, ours.timeline) == (theirs.instruments, theirs.timeline)
     assert ours.timeline
-
-
-def test_in_eight_bits_the_default_model_stays_near_torch(samples):
-    ours = Recognizer.load("music", device="cpu", aggregation="average").tag(samples, 16000)
-    model = open_model("music")[0]
-    model.spec = replace(model.spec, aggregation=("average",) * 25)
-    theirs = Recognizer(model).tag(samples, 16000)
-    assert ours.scores == pytest.approx(theirs.scores, abs=0.02)
-    assert set(ours.instruments) == set(theirs.instruments)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +89,7 @@ def test_the_graph_is_valid_onnx():
     graph = onnx.load_from_string(open_model("music", "cpu")[0].graph())
     onnx.checker.check_model(graph, full_check=True)
     operators = [node.op_type for node in graph.graph.node]
-    assert (operators.count("Conv"), operators.count("QLinearConv")) == (4, 4)
+    assert operators.count("Conv") == 8
 
 
 def test_the_graph_follows_the_file(tmp_path):
