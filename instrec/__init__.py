@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from instrec.inference.recognizer import Recognizer
 
 __all__ = ["AudioError", "InstrecError", "Recognizer"]
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:

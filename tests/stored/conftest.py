@@ -4,6 +4,7 @@ import json
 import lzma
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,17 @@ TIMBRES = {"piano": (range(1, 7), 5.0), "voice": ((1, 4), 0.0), "violin": (range
 PIECES = {"short.wav": 0.4, "medium.wav": 4.3, "long.wav": 7.6}
 NOTES = {"C4": 0, "D4": 2, "E4": 4, "F4": 5, "G4": 7, "A4": 9, "B4": 11, "C5": 12}
 RATE = 44100
+
+RELEASES = ("release_0_1", "release_0_2")
+# The folder that release_0_2 was written in, which its configs name.
+WORK = "/tmp/instrec-0.2"
+# Commands that release_0_2 was given, and that the tests give again.
+STOPPED = "fit --config tiny.yaml --data folder.yaml --data.root clips --run_dir stopped"
+REPRODUCE = "reproduce paper.yaml --output reproduced --trainer.logger false"
+TAG = (
+    "tag tagged --model models/music_cnn.safetensors --threshold 0.01 --write-tags --resume "
+    "--output tagged.jsonl"
+)
 
 
 def play(instrument, semitones, seconds):
@@ -40,10 +52,11 @@ def write_audio(folder):
         soundfile.write(folder / name, np.round(samples * 32767).astype(np.int16), RATE)
 
 
-@pytest.fixture(scope="session")
-def _unpacked(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stored") / "release"
-    shutil.copytree(Path(__file__).with_name("release_0_1"), folder)
+@pytest.fixture(scope="session", params=RELEASES)
+def unpacked(request, tmp_path_factory):
+    """A copy of a release's folder, with its audio."""
+    folder = tmp_path_factory.mktemp("stored") / request.param
+    shutil.copytree(Path(__file__).with_name(request.param), folder)
     for packed in list(folder.rglob("*.xz")):
         packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
     write_audio(folder)
@@ -51,8 +64,14 @@ def _unpacked(tmp_path_factory):
 
 
 @pytest.fixture
-def release(_unpacked, monkeypatch):
-    """Works in a copy of release_0_1, with its audio. Returns a reader of its JSON files."""
-    monkeypatch.chdir(_unpacked)
-    monkeypatch.setenv("INSTREC_CACHE", str(_unpacked / "cache"))
-    return lambda name: json.loads((_unpacked / name).read_text())
+def release(unpacked, monkeypatch):
+    """Works in the copy of each release in turn. Returns a reader of its JSON files."""
+    monkeypatch.chdir(unpacked)
+    monkeypatch.setenv("INSTREC_CACHE", str(unpacked / "cache"))
+    return lambda name: json.loads((unpacked / name).read_text())
+
+
+@pytest.fixture(scope="session")
+def commands():
+    """`WORK` and the commands, for the tests, which cannot import this file."""
+    return SimpleNamespace(work=WORK, stopped=STOPPED, reproduce=REPRODUCE, tag=TAG)

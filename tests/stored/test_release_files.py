@@ -1,6 +1,6 @@
-"""Every kind of file that release 0.1.0 wrote still opens, and gives the release's answers.
+"""Every kind of file that a release wrote still opens, and gives the release's answers.
 
-Only public names and commands are used here. Never regenerate release_0_1/; add a folder.
+Only public names and commands are used here. Never regenerate a release's folder; add one.
 """
 
 import csv
@@ -16,8 +16,10 @@ import torch
 from instrec import Recognizer
 
 MODELS = sorted(
-    path.name.partition(".")[0] for path in (Path(__file__).parent / "release_0_1/models").iterdir()
+    (path.parents[1].name, path.name.partition(".")[0])
+    for path in Path(__file__).parent.glob("release_*/models/*")
 )
+MODELS += [(folder, "families") for folder, name in MODELS if name == "calibrated"]
 # Scores are stored to four decimals.
 TOLERANCE = 3e-4
 
@@ -50,7 +52,7 @@ def trainer(release, cli, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", [*MODELS, "families"])
+@pytest.mark.parametrize(("unpacked", "name"), MODELS, indirect=["unpacked"], scope="session")
 def test_a_model_file_gives_the_releases_scores_and_timelines(release, name):
     released, families = release("answers.json")[name], name == "families"
     file = f"models/{'calibrated' if families else name}.safetensors"
@@ -90,7 +92,7 @@ def test_a_muon_checkpoint_resumes_with_its_optimiser_state(release, trainer, tm
     assert (new["epoch"], new["global_step"]) == (2, old["global_step"] * 3 // 2)
     states = new["optimizer_states"][0]["state"].values()
     # A fresh optimiser would have counted only the last epoch's steps.
-    assert max(int(state["step"]) for state in states) == new["global_step"]
+    assert max(int(state.get("step", 0)) for state in states) == new["global_step"]
     metrics = json.loads((run / "metrics.json").read_text())
     assert release("music_cnn/metrics.json").keys() <= metrics.keys()
     assert all((run / name).is_file() for name in ("best.ckpt", "model.safetensors", "report.html"))

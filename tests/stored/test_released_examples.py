@@ -1,4 +1,4 @@
-"""The Python examples in the manual of release 0.1.0 still run."""
+"""The Python examples in the releases' manuals still run."""
 
 import shutil
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import torch
 from lightning import Trainer
 
 import instrec
-from instrec.data import Clip, ClipDataModule
+from instrec.data import Clip, ClipDataModule, FolderDataModule
 from instrec.encoders import EncoderSettings, load_encoder
 from instrec.models import HanClassifier
 
@@ -44,6 +44,7 @@ def test_tagging(release):
 
 
 @pytest.mark.filterwarnings("ignore:.*does not have many workers")
+@pytest.mark.parametrize("unpacked", ["release_0_1"], indirect=True)  # It reads only the audio.
 def test_training_on_a_dataset_of_ones_own(release, tmp_path):
     for path in Path("clips").glob("*/*.wav"):
         shutil.copy(path, tmp_path / f"{path.parent.name}-{path.name}")
@@ -55,6 +56,13 @@ def test_training_on_a_dataset_of_ones_own(release, tmp_path):
     recognizer = instrec.Recognizer(model.recognizer.eval())
     assert recognizer.class_names == ["piano", "violin", "voice"]
     assert recognizer.tag("short.wav").scores != recognizer.tag("long.wav").scores
+
+
+def test_batches_without_a_trainer(release):
+    data = FolderDataModule(root="clips", batch_size=4)
+    data.input_spec = HanClassifier().input_spec
+    waveforms, targets, known = next(iter(data.train_dataloader()))
+    assert (waveforms.shape, targets.shape, known.shape) == ((4, 22050), (4, 3), (4, 3))
 
 
 def test_embedding(release):

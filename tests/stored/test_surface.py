@@ -1,6 +1,6 @@
-"""Whatever the release offered to programs and command lines is still there.
+"""Whatever a release offered to programs and command lines is still there.
 
-surface.txt is `listing()` of release 0.1.0, and is never edited. It has a line for each module,
+surface.txt is `listing()` of its release, and is never edited. It has a line for each module,
 callable and command, with its names, arguments (`0:name` by position, `name=value` for a choice),
 or flags. What a caller must give is marked with `!`.
 """
@@ -25,7 +25,7 @@ MODULES = ("instrec", "instrec.data", "instrec.models")
 # Outside those modules' exports, but shown in the manual.
 DOCUMENTED = {
     "instrec.encoders": ("EncoderSettings", "load_encoder"),
-    "instrec.Recognizer": ("load", "tag", "tag_files"),
+    "instrec.Recognizer": ("load", "tag", "tag_files", "embed", "embed_windows", "fingerprint"),
     "instrec.data.ClipDataModule": ("list_clips", "folder", "fetch"),
 }
 TRAINER_COMMANDS = ("fit", "validate", "test", "predict")
@@ -134,9 +134,11 @@ def breaks(released, current):
 
 
 def test_nothing_that_was_released_is_gone():
-    lines = (Path(__file__).parent / "release_0_1/surface.txt").read_text().splitlines()
-    released = {owner: items.split() for owner, items in (line.split(" |") for line in lines)}
-    assert breaks(released, listing()) == []
+    current, found = listing(), {}
+    for path in Path(__file__).parent.glob("*/surface.txt"):
+        lines = (line.split(" |") for line in path.read_text().splitlines())
+        found[path.parent.name] = breaks({owner: items.split() for owner, items in lines}, current)
+    assert found == {"release_0_1": [], "release_0_2": []}
 
 
 def test_additions_pass_and_removals_fail():

@@ -1,0 +1,78 @@
+seed_everything: 0
+test_after_fit: true
+model:
+  class_path: instrec.models.EmbeddingMLPClassifier
+  init_args:
+    network:
+      hidden: 4
+      dropout: 0.0
+    window:
+      seconds: 2.0
+      overlap: 0.0
+      mode: slide
+      clip_seconds: 6.0
+      onset_threshold: 0.1
+      pad: repeat
+      normalise: true
+    crops: random
+    loss:
+      name: yes_no
+      alpha: -4.45
+      beta: 5.45
+      gamma: 1.0
+    optimizer:
+      name: adam
+      learning_rate: 0.001
+      weight_decay: 0.0
+      schedule: constant
+      monitor: loss
+      patience: 3
+    augment:
+      gain_db: 0.0
+      pitch_semitones: 0.0
+      mix: 0.0
+      mixup: 0.0
+      time_mask: 0.0
+      frequency_mask: 0.0
+    decision:
+      aggregation: average
+      fit_thresholds: true
+      min_threshold: 0.05
+      max_threshold: 1.0
+    encoder:
+      name: mn04
+      pool_blocks: false
+      support_seconds: 1.0
+data:
+  class_path: instrec.data.FolderDataModule
+  init_args:
+    root: /tmp/instrec-0.2/clips
+    batch_size: 4
+    num_workers: 0
+    val_fraction: 0.2
+    test_fraction: 0.15
+    seed: 0
+    extra_train: []
+trainer:
+  accelerator: auto
+  strategy: auto
+  devices: auto
+  num_nodes: 1
+  logger: false
+  fast_dev_run: false
+  max_epochs: 2
+  max_steps: -1
+  overfit_batches: 0.0
+  check_val_every_n_epoch: 1
+  num_sanity_val_steps: 0
+  log_every_n_steps: 10
+  enable_model_summary: false
+  accumulate_grad_batches: 1
+  inference_mode: true
+  use_distributed_sampler: true
+  detect_anomaly: false
+  barebones: false
+  sync_batchnorm: false
+  reload_dataloaders_every_n_epochs: 0
+  default_root_dir: runs
+  enable_autolog_hparams: true
