@@ -21,7 +21,8 @@ class Augment:
         gain_db: Change the level by up to this much, either way.
         pitch_semitones: Shift the pitch by up to this much, by resampling, so the tempo moves too.
         mix: Share of the clips that get another one added, along with its labels.
-        mixup: Blend pairs of clips and their targets; the alpha of the Beta distribution.
+        mixup: Blend pairs of clips and their targets; the alpha of the Beta distribution. A label
+            that only one of them knows counts by that clip's share.
         time_mask: SpecAugment: blank up to this share of the frames.
         frequency_mask: SpecAugment: blank up to this share of the rows.
     """
@@ -45,26 +46,28 @@ class Augment:
         return any((self.gain_db, self.pitch_semitones, self.mix, self.mixup))
 
     def audio(self, batch: Batch, normalise: bool = True) -> Batch:
-        """Waveforms at a peak of one, mixed, then scaled. The data module shifts the pitch."""
+        """Waveforms at a peak of one, mixed, then scaled. The data module shifts the pitch.
+
+        `known` becomes the share of a blend that knows a label, and the target that share's mean.
+        """
         level = normalise_peak if normalise else torch.clone
-        waveforms, targets, known = level(batch.inputs), batch.targets, batch.known
-        targets = targets * known
+        waveforms, present, known = level(batch.inputs), batch.targets * batch.known, batch.known
         if self.mix:
             mixed = torch.rand_like(waveforms[:, :1]) < self.mix
             other = waveforms.roll(1, 0) * mixed * _gain(waveforms, _MIX_RANGE_DB)
             waveforms = level(waveforms + other)
-            targets = torch.maximum(targets, targets.roll(1, 0) * mixed)
+            present = torch.maximum(present, present.roll(1, 0) * mixed)
             # Present in either is present; absent must be known of both.
-            known = torch.where(mixed, torch.maximum(known * known.roll(1, 0), targets), known)
+            known = torch.where(mixed, torch.maximum(known * known.roll(1, 0), present), known)
         if self.mixup:
             # Drawn on the CPU, since Apple's MPS cannot.
             share = torch.distributions.Beta(self.mixup, self.mixup).sample((len(waveforms), 1))
             share = share.to(waveforms, non_blocking=waveforms.is_cuda)
             waveforms = level(torch.lerp(waveforms, waveforms.flip(0), share))
-            targets, known = torch.lerp(targets, targets.flip(0), share), known * known.flip(0)
+            present, known = (torch.lerp(each, each.flip(0), share) for each in (present, known))
         if self.gain_db:
             waveforms = waveforms * _gain(waveforms, self.gain_db)
-        return Batch(waveforms, targets, known)
+        return Batch(waveforms, present / torch.where(known > 0, known, 1), known)
 
     def mask(self, features: Tensor) -> Tensor:
         for axis, share in ((2, self.frequency_mask), (3, self.time_mask)):

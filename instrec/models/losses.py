@@ -1,4 +1,7 @@
-"""Losses per clip, from logits, targets and a known mask. Unknown labels have no gradient."""
+"""Losses per clip, from logits, targets and a known mask. Unknown labels have no gradient.
+
+A mask between 0 and 1, as in a blend of two clips, is its label's weight.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,15 +47,15 @@ class Loss:
         return "yes_no" if self.name == "yes_no" else "sigmoid"
 
     def __call__(self, logits: Tensor, targets: Tensor, known: Tensor) -> Tensor:
-        logits, targets = logits.float(), targets * known
+        logits, present = logits.float(), targets * known
         if self.is_categorical:
             if self.name == "sigmoid_cross_entropy":
                 logits = functional.logsigmoid(logits)
-            shares = targets / targets.sum(dim=1, keepdim=True).clamp_min(1e-6)
+            shares = present / present.sum(dim=1, keepdim=True).clamp_min(1e-6)
             return functional.cross_entropy(logits, shares, reduction="none")
         if self.name == "yes_no":
             # An unknown label is neither Yes nor No.
-            return _bce(logits, torch.cat([targets, known - targets], dim=1)).mean(dim=1)
+            return _bce(logits, torch.cat([present, known - present], dim=1)).mean(dim=1)
         total, count = (_bce(logits, targets) * known).sum(dim=1), known.sum(dim=1).clamp_min(1)
         if self.name == "bce":
             return total / count

@@ -98,7 +98,7 @@ class SVM(Network):
             return kernel @ self.coefficients + self.intercept
 
     def fit(self, summaries: np.ndarray, targets: np.ndarray, known: np.ndarray) -> None:
-        """Fit on (clips, 2 * rows) summaries; each class sees only its `known` labels."""
+        """Fit on (clips, 2 * rows) summaries; a label weighs as much as it is `known`."""
         from sklearn.preprocessing import StandardScaler
         from sklearn.svm import SVC
 
@@ -112,7 +112,8 @@ class SVM(Network):
             if present.all() or not present.any():
                 intercept[column] = 1.0 if present.any() else -1.0
                 continue
-            machine = SVC(C=self.c, gamma=self.gamma).fit(points[rows], present)
+            machine = SVC(C=self.c, gamma=self.gamma)
+            machine.fit(points[rows], present, sample_weight=known[rows, column].astype(float))
             coefficients[rows[machine.support_], column] = machine.dual_coef_[0]
             intercept[column] = machine.intercept_[0]
         used = coefficients.any(axis=1)

@@ -9,6 +9,8 @@ from instrec.data.datasets import Batch
 from instrec.models.augment import Augment
 from instrec.models.losses import Loss
 from instrec.models.metrics import Evaluation
+from instrec.networks.base import Shape
+from instrec.networks.mtf import SVM, SVMOptions
 
 NAMES = tuple("abcd")
 
@@ -104,6 +106,36 @@ def test_mixup_blends_audio_and_targets_alike():
     mixed = Augment(mixup=1).audio(Batch(torch.eye(2), torch.eye(2), torch.ones(2, 2)))
     torch.testing.assert_close(mixed.inputs / mixed.inputs.sum(1, keepdim=True), mixed.targets)
     assert mixed.targets.min() > 0
+
+
+@pytest.mark.parametrize(
+    "loss", [Loss("bce"), Loss("partial_bce"), Loss("yes_no"), Loss("cross_entropy")]
+)
+@given(seed=st.integers(0, 1000))
+def test_the_loss_of_a_blend_is_the_blend_of_the_losses(loss, seed):
+    """Each clip knows two labels, one of them present, so that both have the same weight."""
+    torch.manual_seed(seed)
+    ranks, logits = torch.rand(2, 4).argsort(), torch.randn(1, 8 if loss.name == "yes_no" else 4)
+    known, targets = (ranks < 2).float(), (ranks % 3 == 0).float()  # One unknown label is set.
+    mixed = Augment(mixup=1).audio(Batch(torch.eye(2), targets, known), normalise=False)
+    alone = loss(logits.expand(2, -1), targets, known)
+    blended = loss(logits.expand(2, -1), mixed.targets, mixed.known)
+    torch.testing.assert_close(blended, mixed.inputs @ alone)
+    torch.testing.assert_close(mixed.known, mixed.inputs @ known)
+
+
+def test_mixing_a_likely_label_with_an_unknown_one_never_teaches_its_absence():
+    batch = Batch(torch.eye(2), torch.tensor([[0.25], [0]]), torch.tensor([[1.0], [0]]))
+    _, targets, known = Augment(mix=1).audio(batch)
+    # One time in four it is present. Otherwise it depends on the other clip, and is unknown.
+    loss = Loss("bce")(torch.full((2, 1), 0.8).logit(), targets, known)
+    assert loss.tolist() == pytest.approx([-0.25 * np.log(0.8)] * 2)
+
+
+def test_the_svm_weighs_a_label_by_how_far_it_is_known():
+    svm, points = SVM(SVMOptions(), Shape(1, 1, 1)), np.array([[0.0, 0], [0, 0], [0, 0], [1, 0]])
+    svm.fit(points, np.array([[1], [0], [0], [0]]), np.array([[1], [0.01], [0.01], [1]]))
+    assert svm(torch.zeros(1, 1, 1)) > 0
 
 
 def test_a_single_class_has_metrics_too():
