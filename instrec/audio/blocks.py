@@ -15,10 +15,29 @@ CUT_OFF = "the file is cut off or damaged; only the readable part was used"
 GAP = "sound is missing or damaged, first at {seconds:.1f} s; silence takes its place"
 CLOCK_JUMP = "the file's clock jumps at {seconds:.1f} s; later times count on from there"
 
+_ZEROS = np.zeros((1, BLOCK_FRAMES), np.float32)
+_SPARE_SILENCE_SECONDS = 3600.0
+
 
 def silence(frames: int, rate: int) -> Iterator[Block]:
+    """What fills a gap. `limit_silence` knows it by the array that it is a view of."""
     for start in range(0, frames, BLOCK_FRAMES):
-        yield np.zeros((1, min(BLOCK_FRAMES, frames - start)), np.float32), rate
+        yield _ZEROS[:, : frames - start], rate
+
+
+def limit_silence(blocks: Iterator[Block], warn: Warn) -> Iterator[Block]:
+    """Fill gaps with at most an hour more than there is sound: a few bytes can claim days."""
+    spare = _SPARE_SILENCE_SECONDS
+    for channels, rate in blocks:
+        seconds = len(channels[0]) / max(rate, 1)
+        if channels[0].base is not _ZEROS:
+            spare += seconds
+            yield channels, rate
+        elif seconds <= spare:
+            spare -= seconds
+            yield np.array(channels), rate
+        else:
+            warn(CLOCK_JUMP)
 
 
 def as_float(samples: np.ndarray) -> np.ndarray:

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from instrec.audio import chunks, mpeg_frames, ogg, sndfile
-from instrec.audio.blocks import CUT_OFF, Block, Warn, trim
+from instrec.audio.blocks import CUT_OFF, Block, Warn, limit_silence, trim
 from instrec.audio.clock import Clock
+from instrec.audio.interrupts import interrupt_deferred
 from instrec.audio.metadata import without_appended_id3, without_leading_tags, without_trailing_tags
 from instrec.audio.span import Span
 from instrec.errors import AudioError
@@ -28,16 +29,27 @@ def decode(path: Path, warn: Warn, track: int | None = None) -> Iterator[Block]:
             raise AudioError("not a regular file")
         if status.st_size == 0:
             raise AudioError("the file is empty")
-        block = None
+        is_empty = True
         with path.open("rb", buffering=0) as file:
-            for block in _by_content(Span(file, 0, status.st_size), warn, track):
+            blocks = limit_silence(_by_content(Span(file, 0, status.st_size), warn, track), warn)
+            while block := _next_block(blocks):
+                is_empty = False
                 yield block
-        if block is None:
+        if is_empty:
             raise AudioError("the file holds no audio that can be decoded")
     except FileNotFoundError as error:
         raise AudioError("no such file") from error
     except OSError as error:
         raise AudioError(f"the file cannot be read: {error.strerror}") from error
+    except (AudioError, ImportError):
+        raise
+    except Exception as error:  # On an odd file, the libraries raise errors of any kind.
+        raise AudioError(f"the file cannot be decoded ({type(error).__name__}: {error})") from error
+
+
+def _next_block(blocks: Iterator[Block]) -> Block | None:
+    with interrupt_deferred():
+        return next(blocks, None)
 
 
 def _by_content(file: Span, warn: Warn, track: int | None) -> Iterator[Block]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import av
+import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 
@@ -195,7 +196,12 @@ class _Track:
 
 def _empty(queue: av.AudioFifo) -> Iterator[Block]:
     if frame := queue.read():
-        samples = frame.to_ndarray()
+        if frame.format.packed.name == "s64":  # av has no array for these.
+            count = frame.samples * frame.layout.nb_channels // len(frame.planes)
+            planes: Any = frame.planes
+            samples: np.ndarray = np.array([np.frombuffer(each, "i8", count) for each in planes])
+        else:
+            samples = frame.to_ndarray()
         if not frame.format.is_planar:
             samples = samples.reshape(frame.samples, -1).T
         yield as_float(samples), frame.rate

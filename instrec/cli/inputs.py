@@ -35,14 +35,24 @@ class Inputs:
     @classmethod
     def of(cls, arguments: Sequence[str]) -> "Inputs":
         inputs = cls()
-        for argument in arguments:
-            for path in _standard_input() if argument == "-" else [argument]:
-                inputs._add(path)
+        named = [
+            path for each in arguments for path in (_standard_input() if each == "-" else [each])
+        ]
+        waiting = named[::-1]
+        while waiting:
+            path = waiting.pop()
+            try:
+                waiting += reversed(inputs._add(path))
+            except InstrecError:
+                if named == [path]:
+                    raise
+                inputs.files.append(path)  # One playlist among many inputs gets an error record.
         inputs.files = list(dict.fromkeys(inputs.files))
         inputs.sources = list(dict.fromkeys(inputs.sources))
         return inputs
 
-    def _add(self, path: str) -> None:
+    def _add(self, path: str) -> list[str]:
+        """Returns the entries of a playlist, which are yet to be added."""
         if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
             found = scan(path)
             self.files += map(str, found.files)
@@ -51,14 +61,14 @@ class Inputs:
             self.unreadable |= found.unreadable
         elif _URL.match(path):
             self.files.append(path)  # Nothing is fetched; it gets the record of a missing file.
-        elif path.lower().endswith(_PLAYLISTS):
+        elif path.lower().endswith(_PLAYLISTS) and os.path.isfile(path):  # noqa: PTH113
             if (real := Path(os.path.realpath(path))) not in self.playlists:  # It may name itself.
                 self.playlists.append(real)
-                for entry in _playlist(Path(path)):
-                    self._add(entry)
+                return list(_playlist(Path(path)))
         else:
             self.files.append(path)
             self.sources.append(str(Path(path).parent))
+        return []
 
 
 def _standard_input() -> list[str]:
@@ -98,7 +108,7 @@ def _entries(lines: Sequence[str], folder: Path) -> Iterator[str]:
 
 def _from_uri(uri: str) -> str:
     """Players do not always escape "#" and "?" in names, so neither ends the path."""
-    host, path = "", unquote(uri.partition(":")[2], errors="surrogateescape")
+    host, path = "", _unquote(uri.partition(":")[2])
     if path.startswith("//"):
         host = path[2:].partition("/")[0]
         path = path[2 + len(host) :]
@@ -107,9 +117,14 @@ def _from_uri(uri: str) -> str:
     return path[1:] if re.match("/[A-Za-z]:", path) else path
 
 
+def _unquote(text: str) -> str:
+    """%00 stays as it is, since no path can hold a NUL."""
+    return unquote(text.replace("%00", "%2500"), errors="surrogateescape")
+
+
 def _spellings(entry: str) -> Iterator[str]:
     """The entry, then what it means if the playlist was written on another system."""
-    for name in (entry, entry.replace("\\", "/")):
+    for name in (entry, entry.replace("\\", "/"), _unquote(entry)):
         yield name
         yield unicodedata.normalize("NFC", name)
         yield unicodedata.normalize("NFD", name)

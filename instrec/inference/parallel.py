@@ -8,7 +8,7 @@ import queue
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from instrec.errors import AudioError
@@ -25,7 +25,25 @@ def run_passes(
     passes: Sequence[tuple[Model, Windowing]],
     sources: Sequence[Source],
 ) -> Generator[list[Any] | AudioError, None, None]:
-    """For each source, what `predict` or `embed` gives in each pass, or why it cannot be read."""
+    """For each source, what `predict` or `embed` gives in each pass, or why it cannot be read.
+
+    A file that has changed by the time that its turn comes is read once more.
+    """
+    with closing(_run_once(step, passes, sources)) as outcomes:
+        for source, outcome in zip(sources, outcomes, strict=True):
+            if source.has_changed():
+                source.states.clear()
+                [outcome] = _run_once(step, passes, [source])
+                if source.has_changed():
+                    outcome = AudioError("the file keeps changing while it is read")
+            yield outcome
+
+
+def _run_once(
+    step: Callable[..., Iterator[Any]],
+    passes: Sequence[tuple[Model, Windowing]],
+    sources: Sequence[Source],
+) -> Generator[list[Any] | AudioError, None, None]:
     passes = [(model.for_job(each.rough_seconds() for each in sources), w) for model, w in passes]
     shares = min(usable_cores(), len(sources))
     pools = [ThreadPoolExecutor(model.threads) for model, _ in passes]

@@ -13,7 +13,7 @@ from instrec.errors import AudioError
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model, Predictions
 from instrec.inference.window_scores import FRAME_SECONDS, WindowScores
-from instrec.inference.windows import Window, Windowing, audible, cut, peak
+from instrec.inference.windows import Window, Windowing, audible, cut, is_silent, peak
 
 _MAX_WAITING = 64
 
@@ -26,12 +26,14 @@ class _Recording:
     # Bytes, as thousands of small tensors would pin the memory that large ones leave between them.
     outputs: bytearray = field(default_factory=bytearray)
     samples: int = 0
+    ends_in_silence: bool = False
     error: AudioError | None = None
 
     def audible_windows(self, sample_rate: int) -> "WindowOutputs":
         kept = audible(np.array(self.peaks))
         spans = np.array(self.spans)
-        spans[-1, 1] = self.samples
+        if not self.ends_in_silence:
+            spans[-1, 1] = self.samples
         outputs = np.frombuffer(self.outputs, np.float32).reshape(len(spans), -1)
         return WindowOutputs(outputs[kept], spans[kept] / sample_rate)
 
@@ -127,6 +129,9 @@ def _batches(
     for blocks in recordings:
         recording = _Recording()
         for window in _windows(recording, blocks, windowing, model.sample_rate):
+            if window is None:
+                yield None, [], []  # Each batch is a chance to be cancelled.
+                continue
             size = len(window.samples)
             if windows and (size != len(windows[0]) or len(windows) * size >= limit):
                 yield flush()
@@ -140,12 +145,18 @@ def _batches(
 
 def _windows(
     recording: _Recording, blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int
-) -> Iterator[Window]:
+) -> Iterator[Window | None]:
+    """None stands for a silent window. The first is always scored, to give the outputs' size."""
     try:
         for window in cut(_metered(recording, blocks, sample_rate), windowing, sample_rate):
-            recording.spans.append((window.start, window.end))
-            recording.peaks.append(peak(window.samples))
-            yield window
+            level = peak(window.samples)
+            recording.ends_in_silence = bool(recording.spans) and is_silent(level)
+            if recording.ends_in_silence:
+                yield None
+            else:
+                recording.spans.append((window.start, window.end))
+                recording.peaks.append(level)
+                yield window
     except AudioError as error:
         recording.error = error
 

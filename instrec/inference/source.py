@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from instrec.audio import AudioStream, from_samples, resample
 from instrec.errors import InstrecError
+from instrec.storage import file_state
 
 _LOSSY = (".mp3", ".m4a", ".aac", ".ogg", ".oga", ".opus", ".wma")
 _LOSSY_BYTES_PER_SECOND, _CD_BYTES_PER_SECOND = 24_000, 176_400
@@ -24,6 +25,7 @@ class Source:
     track: int | None = None
     samples: tuple[np.ndarray, int] | None = None
     warning: str | None = None
+    states: set[str | None] = field(default_factory=set)  # Of the file, as each reading began.
 
     @classmethod
     def of(
@@ -48,10 +50,15 @@ class Source:
         except (OSError, ValueError):  # Reading it will name the cause.
             return 0.0
 
+    def has_changed(self) -> bool:
+        """Whether the file has been written or replaced since it was first read."""
+        return bool(self.states) and self.states != {file_state(str(self.path))}
+
     def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
         if self.samples is not None:
             yield resample(*self.samples, sample_rate)
         else:
+            self.states.add(file_state(str(self.path)))
             stream = AudioStream(str(self.path), sample_rate, self.track)
             yield from stream
             self.warning = stream.warning

@@ -99,6 +99,11 @@ def audible(peaks: np.ndarray) -> np.ndarray:
     return peaks >= max(_SILENT_PEAK, _SILENT_RATIO * peaks.max(initial=0))
 
 
+def is_silent(level: float) -> bool:
+    """Whether a window with this peak is inaudible, however quiet the others are."""
+    return level < _SILENT_PEAK
+
+
 def peak(samples: np.ndarray) -> float:
     return float(max(samples.max(initial=0), -samples.min(initial=0)))
 

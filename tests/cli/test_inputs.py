@@ -56,3 +56,18 @@ def test_audio_is_no_list_of_paths(piped, write_tone):
         piped(data)
     with pytest.raises(InstrecError, match="not an M3U playlist"):
         Inputs.of(["a.m3u"])
+
+
+def test_a_bad_entry_is_listed_for_its_error_record_and_the_others_stay(write_tone):
+    write_tone(Path("a.wav")).rename("binary.m3u")
+    lines = ["gone.m3u", "file:///a%00b/c.mp3", "binary.m3u", "music/%C3%A9%20%231.mp3"]
+    Path("a.m3u").write_text("\n".join(lines))
+    expected = ["gone.m3u", os.path.normpath("/a%00b/c.mp3"), "binary.m3u", SONGS[0]]
+    assert Inputs.of(["a.m3u", "away.m3u"]).files == [*expected, "away.m3u"]
+
+
+def test_playlists_may_nest_to_any_depth():
+    for depth in range(last := sys.getrecursionlimit()):
+        Path(f"{depth}.m3u").write_text(f"{depth + 1}.m3u")
+    Path(f"{last}.m3u").write_text(SONGS[1])
+    assert Inputs.of(["0.m3u"]).files == SONGS[1:]
