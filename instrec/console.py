@@ -14,9 +14,21 @@ from rich.text import Text
 
 T = TypeVar("T")
 
+# What a terminal would obey, what would reorder a line, and bytes of a name that are not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\n-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """A name on one line, with each control character spelt out as Python spells it."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(printable_lines(message), file=sys.stderr, flush=True)
 
 
 def quote(argument: object) -> str:
@@ -39,10 +51,14 @@ def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:
     """Print a table of plain text to stdout. Nothing is cut off when it is piped."""
-    table = Table(*(Column(Text(name), overflow="fold") for name in header), box=box.SIMPLE_HEAD)
+    table = Table(*(Column(_text(name), overflow="fold") for name in header), box=box.SIMPLE_HEAD)
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*map(_text, row))
     console = Console(width=None if sys.stdout.isatty() else 1000)
     if title:
-        console.print(Text(title))
+        console.print(_text(title))
     console.print(table)
+
+
+def _text(text: str) -> Text:
+    return Text(printable_lines(text))

@@ -191,6 +191,14 @@ def csv_text(value: str) -> str:
     return f"'{value}" if risky else value
 
 
+def csv_line(cells: Iterable[str | float]) -> str:
+    """One row, ending in a line feed. No cell can split it, or become a formula."""
+    line = io.StringIO()
+    # Python quotes only those line breaks that end its rows, so they must end in both.
+    csv.writer(line).writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in cells)
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()

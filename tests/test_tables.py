@@ -1,7 +1,14 @@
+import csv
+import io
+import time
+
+import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from instrec.errors import InstrecError
-from instrec.tables import csv_text, parse_number, read_table
+from instrec.tables import csv_line, csv_text, parse_number, read_table
 
 PLAIN = "path,labels\né.wav,cello\n"
 
@@ -47,3 +54,22 @@ def test_numbers_as_spreadsheets_show_them():
 
 def test_formulas_stay_text():
     assert [csv_text(each) for each in ("=1+1", "@x", "a=b")] == ["'=1+1", "'@x", "a=b"]
+
+
+def test_a_workbook_costs_only_the_cells_that_hold_something(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["path", "labels"], ["a.wav", "violin"], ["b.wav"], ["c.wav", "flute"]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.active["Z1048576"].font = openpyxl.styles.Font(bold=True)
+    book.save(tmp_path / "labels.xlsx")
+    start = time.process_time()
+    rows = read_table(tmp_path / "labels.xlsx", ["path", "labels"])
+    assert [row["labels"] for row in rows] == ["violin", "violin", "flute"]
+    assert time.process_time() - start < 5  # Making each of the 27 million cells takes minutes.
+
+
+@given(st.lists(st.text(st.sampled_from('a,"\r\n é')), min_size=2))
+def test_no_cell_splits_a_csv_row(cells):
+    cells = [f"x{cell}" for cell in cells]
+    assert list(csv.reader(io.StringIO(csv_line(cells), newline=""))) == [cells]

@@ -7,6 +7,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+from instrec.console import printable
+
 _EXTENSIONS = frozenset(
     {
         *(".wav", ".wave", ".w64", ".rf64", ".bwf", ".flac", ".aif", ".aiff", ".aifc", ".caf"),
@@ -91,7 +93,8 @@ def find_audio(folder: str | Path) -> list[Path]:
     found = scan(folder)
     for path, cause in found.unreadable.items():
         if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises without permission
-            logging.getLogger(__name__).warning("The folder %s cannot be read: %s.", path, cause)
+            name = printable(path)
+            logging.getLogger(__name__).warning("The folder %s cannot be read: %s.", name, cause)
     return found.files
 
 

@@ -1,13 +1,19 @@
 """The `instrec` command. Each subcommand is imported only when it runs, so help needs no torch."""
 
-import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from instrec import __version__
-from instrec.cli.process import avoid_read_only_home, reuse_memory, share_cores
+from instrec.cli.process import (
+    avoid_read_only_home,
+    expand_wildcards,
+    reuse_memory,
+    set_encodings,
+    share_cores,
+)
+from instrec.console import say
 from instrec.errors import InstrecError, missing_package, suggest
 
 _COMMANDS = {
@@ -48,22 +54,21 @@ def main(args: Sequence[str]) -> int:
     except ModuleNotFoundError as error:
         if not error.name or "." in error.name:
             raise
-        print(f"instrec: {missing_package(error.name, f'`{command}`')}", file=sys.stderr)
+        say(f"instrec: {missing_package(error.name, f'`{command}`')}")
         return 2
     except (InstrecError, OSError) as error:
-        print(f"instrec: {str(error).strip()}", file=sys.stderr)
+        say(f"instrec: {str(error).strip()}")
         return 2
 
 
 def run() -> None:
     """The console script."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A file name can hold any bytes.
+    set_encodings()
     share_cores()
     avoid_read_only_home()
     reuse_memory()
     try:
-        status = main(sys.argv[1:])
+        status = main(expand_wildcards(sys.argv[1:]))
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as `head`, has left; Python would complain again when it flushes.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from instrec.cli.inputs import Inputs
-from instrec.console import progress, say
+from instrec.console import printable, progress, say
 from instrec.errors import AudioError, InstrecError
 from instrec.outputs import Output, check_outputs, model_files
 from instrec.storage import atomic_path
@@ -56,16 +56,16 @@ def main(args: list[str]) -> int:
     sources = [Source(path) for path in inputs.files]
     paths, rows, failed = [], [], len(inputs.unreadable)
     for folder, cause in inputs.unreadable.items():
-        say(f"Error: {folder}: {cause}")
+        say(f"Error: {printable(folder)}: {cause}")
     with closing(embed_sources(model, sources, options.per_window)) as outcomes:
         shown = progress(sources, len(sources), "Embedding")
         for source, outcome in zip(shown, outcomes, strict=True):
             if isinstance(outcome, AudioError):
-                say(f"Error: {source.path}: {outcome}")
+                say(f"Error: {printable(source.path)}: {outcome}")
                 failed += 1
                 continue
             if warning := source.warning or (not outcome.values.any() and "it is silent"):
-                say(f"Warning: {source.path}: {warning}")
+                say(f"Warning: {printable(source.path)}: {warning}")
             paths += [source.path] * len(outcome.values)
             rows.append(outcome)
     if not rows:

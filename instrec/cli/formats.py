@@ -1,13 +1,13 @@
 """The output formats of `tag`. Each writes a result as soon as it has it."""
 
-import csv
 import json
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
+from instrec.console import printable, printable_lines
 from instrec.inference.result import Result
-from instrec.tables import csv_text
+from instrec.tables import csv_line
 
 FORMATS = ("table", "json", "jsonl", "csv")
 
@@ -23,17 +23,17 @@ def write_results(
     class_names: Sequence[str],
 ) -> None:
     width = min(_MAX_PATH_COLUMN, max(map(len, ["file", *paths])))
-    rows = csv.writer(out, lineterminator="\n")
     if form == "csv":
         fields = ["path", "duration", "instruments", "timeline", "warning", "error", *class_names]
-        rows.writerow(map(csv_text, fields))
+        out.write(csv_line(fields))
     streams = out is sys.stdout  # A flush for each result would only slow a file down.
     out.write({"table": f"{'file':<{width}}   length  instruments\n", "json": "["}.get(form, ""))
     for index, result in enumerate(results):
         if form == "table":
-            out.write(_table_entry(result, width))
+            out.write(printable_lines(_table_entry(result, width)))
         elif form == "csv":
-            rows.writerow(_csv_row(result, class_names))
+            line = csv_line(_csv_row(result, class_names))
+            out.write(printable_lines(line) if out.isatty() else line)
         elif form == "json":
             out.write(f"{',' if index else ''}\n{json.dumps(result.to_dict())}")
         else:
@@ -47,9 +47,9 @@ def _csv_row(result: Result, class_names: Sequence[str]) -> list[str | float]:
     spans = (f"{span.instrument} {span.start:g}-{span.end:g}" for span in result.timeline or [])
     texts = [";".join(result.instruments), ";".join(spans), result.warning, result.error]
     return [
-        csv_text(str(result.path)),
+        str(result.path),
         "" if result.error else result.duration,
-        *(csv_text(text or "") for text in texts),
+        *(text or "" for text in texts),
         *(result.scores.get(name, "") for name in class_names),
     ]
 
@@ -57,7 +57,7 @@ def _csv_row(result: Result, class_names: Sequence[str]) -> list[str | float]:
 def _table_entry(result: Result, width: int) -> str:
     path = "".join(each if each.isprintable() else "?" for each in str(result.path))
     if result.error:
-        return f"{path:<{width}}  {'':>7}  error: {result.error}\n"
+        return f"{path:<{width}}  {'':>7}  error: {printable(result.error)}\n"
     minutes, seconds = divmod(round(result.duration), 60)
     found = ", ".join(f"{name} {result.scores[name]:.2f}" for name in result.instruments)
     return f"{path:<{width}}  {minutes:>4}:{seconds:02}  {found or '(none)'}\n{_lanes(result)}"

@@ -1,8 +1,12 @@
 """Settings of the whole process, which the command may change but a library must not."""
 
 import ctypes
+import glob
+import io
 import os
 import platform
+import sys
+from collections.abc import Sequence
 
 import platformdirs
 
@@ -12,6 +16,26 @@ _SPINS = "15000"
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # The standard's variable, libgomp's own, and those of Intel's and LLVM's OpenMP.
 _OPENMP_WAITING = ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME", "KMP_LIBRARY")
+
+
+def set_encodings() -> None:
+    """Let any file name be printed. Windows would write redirected output in a legacy code page."""
+    utf8 = platform.system() == "Windows" and not os.environ.get("PYTHONIOENCODING")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
+
+
+def expand_wildcards(args: Sequence[str]) -> list[str]:
+    """Expand * and ?, which the shells of Windows leave to the program. Brackets are plain text."""
+    if platform.system() != "Windows":
+        return list(args)
+    expanded = []
+    for arg in args:
+        is_pattern = not arg.startswith("-") and ("*" in arg or "?" in arg)
+        matches = glob.glob(arg.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(matches) or [arg]
+    return expanded
 
 
 def share_cores() -> None:

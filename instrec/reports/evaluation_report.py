@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from instrec.console import printable
 from instrec.models.folder_evaluation import FolderEvaluation
 from instrec.reports import plots
 from instrec.reports.page import Report, Sound, Table, png
@@ -62,5 +63,5 @@ def add_mistakes(report: Report, scored: FolderEvaluation) -> None:
         excerpt = replace(clip, span=(start, min(last, start + _EXCERPT_SECONDS)))
         where = f" from {int(start) // 60}:{int(start) % 60:02}" if start else ""
         labels = ", ".join(sorted(clip.labels)) or "no instrument"
-        caption = f"{plots.plain(str(clip.path))}{where}, labelled {labels}: {'; '.join(findings)}"
+        caption = f"{printable(clip.path)}{where}, labelled {labels}: {'; '.join(findings)}"
         report.sounds.append(Sound(caption, excerpt.read(_SAMPLE_RATE)[0], _SAMPLE_RATE))

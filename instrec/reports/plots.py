@@ -8,12 +8,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from instrec.console import printable_lines
+
 _MAX_COLUMNS = 4
 
 
 def plain(text: str) -> str:
-    """`text`, safe from being read as mathematics."""
-    return text.encode(errors="replace").decode().replace("$", r"\$")
+    """`text` for a plot, safe from being read as mathematics. Anywhere else, the escape shows."""
+    return printable_lines(text).replace("$", r"\$")
 
 
 def panels(count: int, width: float, height: float, columns: int = _MAX_COLUMNS) -> list[Axes]:
@@ -51,8 +53,8 @@ def lines(
     axes = panels(len(charts), 3.8, 2.8, columns=3)
     for each, (title, named) in zip(axes, charts.items(), strict=True):
         for name, (x, y) in named.items():
-            each.plot(x, y, ".-", label=name, markersize=4)
-        each.set(title=title, xlabel=x_label)
+            each.plot(x, y, ".-", label=plain(name), markersize=4)
+        each.set(title=plain(title), xlabel=x_label)
         each.grid(alpha=0.3)
         each.legend(fontsize=8)
     return figure_of(axes)
@@ -63,7 +65,7 @@ def bars(names: Sequence[str], series: Mapping[str, np.ndarray]) -> Figure:
     width = 0.8 / len(series)
     for index, (label, values) in enumerate(series.items()):
         offset = (index - (len(series) - 1) / 2) * width
-        axes.bar(np.arange(len(names)) + offset, values, width, label=label)
+        axes.bar(np.arange(len(names)) + offset, values, width, label=plain(label))
     axes.set_xticks(range(len(names)), map(plain, names), rotation=45, ha="right")
     axes.set_ylim(0, 1)
     axes.legend(ncols=len(series), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
@@ -103,7 +105,7 @@ def tsne(rows: Mapping[str, tuple[Mapping[str, np.ndarray], Sequence[str]]]) -> 
         mapper = TSNE(perplexity=perplexity, init="random", max_iter=400, random_state=0)
         x, y = mapper.fit_transform(points).T
         each.scatter(x, y, s=9, c=colours[[names.index(label) for label in labels]])
-        each.set(title=title, xticks=[], yticks=[])
+        each.set(title=plain(title), xticks=[], yticks=[])
     handles = [axes[-1].scatter([], [], color=colour) for colour in colours]
     place: Any = "outside lower center"
     figure_of(axes).legend(

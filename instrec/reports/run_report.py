@@ -8,6 +8,7 @@ import numpy as np
 import torch
 import yaml
 
+from instrec.console import printable
 from instrec.data.base import labelled_data
 from instrec.data.clip import Split
 from instrec.data.datasets import StoredClip
@@ -201,6 +202,6 @@ def _add_examples(report: Report, model: Classifier | EnsembleClassifier, split:
         answer = ", ".join(np.array(evaluation.class_names)[evaluation.predictions[row]])
         caption = f"truth: {', '.join(sorted(clip.labels)) or 'none'}\nanswer: {answer or 'none'}"
         titled.append((caption, LogMel(settings)(torch.tensor(samples)[None])[0].numpy()))
-        caption = plots.plain(f"{clip.path.name}; {caption}").replace("\n", "; ")
+        caption = f"{printable(clip.path.name)}; {caption}".replace("\n", "; ")
         report.sounds.append(Sound(caption, samples, settings.sample_rate))
     report.plots[f"Examples ({split})"] = png(plots.images(titled))

@@ -33,7 +33,7 @@ def test_unknown_classes_bad_files_and_mistakes_are_named(cli, clips, trained, t
     folder = shutil.copytree(clips, tmp_path / "clips")
     (folder / "sitar").mkdir()
     (folder / "clarinet").replace(folder / "sitar")
-    (folder / "flute/0.wav").replace(folder / "cello/<b>.wav")
+    (folder / "flute/0.wav").replace(folder / "cello/<b>A$AP.wav")
     (folder / "cello/empty.wav").touch()
     for _ in range(2):  # The second call replaces its own page.
         args = ("--model", trained, "--report", page := tmp_path / "page.html")
@@ -41,7 +41,7 @@ def test_unknown_classes_bad_files_and_mistakes_are_named(cli, clips, trained, t
         assert status == 1 and "empty.wav" in errors
     assert "does not know them: sitar." in out and "validated on 20 of these clips" in out
     first = page.read_text().split("<audio")[1]
-    assert "&lt;b&gt;.wav, labelled cello: missed cello" in first and "named flute" in first
+    assert "&lt;b&gt;A$AP.wav, labelled cello: missed cello" in first and "named flute" in first
     assert cli("evaluate", folder, "--report", folder / "cello/1.wav")[0] == 2
 
 
