@@ -6,8 +6,9 @@ from instrec.errors import AudioError, InstrecError
 
 if TYPE_CHECKING:
     from instrec.inference.recognizer import Recognizer
+    from instrec.library.tagging import tag_library
 
-__all__ = ["AudioError", "InstrecError", "Recognizer"]
+__all__ = ["AudioError", "InstrecError", "Recognizer", "tag_library"]
 __version__ = "0.3.0"
 
 
@@ -17,4 +18,8 @@ def __getattr__(name: str) -> Any:
         from instrec.inference.recognizer import Recognizer
 
         return Recognizer
+    if name == "tag_library":
+        from instrec.library.tagging import tag_library
+
+        return tag_library
     raise AttributeError(f"module 'instrec' has no attribute {name!r}")

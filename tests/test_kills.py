@@ -76,7 +76,7 @@ def test_during_a_download(server, tmp_path):
 
 def test_during_a_batch_of_tagging(cli, clips, tmp_path):
     tag = ["tag", clips, "--resume", "--output"]
-    program = f"from instrec.cli.journal import Journal; doom(Journal, 'add', 10); {RUN}"
+    program = f"from instrec.library.journal import Journal; doom(Journal, 'add', 10); {RUN}"
     killed(program, *tag, tmp_path / "tags.json")
     status, _, errors = cli(*tag, tmp_path / "tags.json")
     assert status == 0 and "Skipping 10 finished files" in errors

@@ -10,9 +10,10 @@ import pytest
 import soundfile
 from matplotlib.figure import Figure
 
-from instrec.cli.formats import FORMATS, write_results
 from instrec.errors import InstrecError
 from instrec.inference.result import Result
+from instrec.library.formats import FORMATS, write_results
+from instrec.library.tag_page import tag_page
 from instrec.outputs import (
     Output,
     check_outputs,
@@ -22,7 +23,6 @@ from instrec.outputs import (
     is_results,
     is_tag_page,
 )
-from instrec.reports.tag_page import tag_page
 from instrec.resources import checkpoints_dir
 
 RESULTS = [Result("a, b.wav", 1.0, ["cello"], {"cello": 0.9}), Result("c.wav", error="empty")]

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from instrec.cli.inputs import Inputs
 from instrec.console import printable, progress, say
 from instrec.errors import AudioError, InstrecError
+from instrec.library.inputs import Inputs
 from instrec.outputs import Output, check_outputs, model_files
 from instrec.storage import atomic_path
 

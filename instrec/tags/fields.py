@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, Protocol
 import mutagen
 from mutagen.aiff import AIFF
 from mutagen.flac import FLAC
-from mutagen.id3 import ID3, TXXX, Encoding, ID3NoHeaderError
+from mutagen.id3 import APIC, ID3, TXXX, Encoding, ID3NoHeaderError
 from mutagen.mp4 import MP4, MP4FreeForm
 from mutagen.oggflac import OggFLAC
 from mutagen.oggopus import OggOpus
@@ -19,17 +19,23 @@ from mutagen.wave import WAVE
 
 from instrec.errors import InstrecError
 from instrec.tags.layout import chunks_fill_file, has_fragment_index
+from instrec.tags.other_tags import ape_frames, id3v1_frames, info_frames, named_fields
 
 FIELD = "INSTRUMENTS"
 
 _FRAME = f"TXXX:{FIELD}"
 _ATOM = f"----:com.apple.iTunes:{FIELD}"
+_COVER_TYPES = {"JPG": "image/jpeg", "PNG": "image/png", "GIF": "image/gif", "BMP": "image/bmp"}
 
 
 class Field(Protocol):
     """The field in one format. Files are passed at their start."""
 
     def read(self, file: BinaryIO) -> list[str]: ...
+
+    def needs_mending(self, file: BinaryIO) -> bool:
+        """Whether `write` would bring back something that release 0.1 hid from players."""
+        return False
 
     def write(self, file: BinaryIO, copy: BinaryIO, values: list[str]) -> None:
         """Fill the empty `copy` with `file`, but with these values. No values remove the field."""
@@ -40,6 +46,11 @@ def _keys(tags: Any, key: str) -> list[str]:
     return [each for each in tags.keys() if each.lower() == key.lower()]  # noqa: SIM118
 
 
+def _old_covers(tags: Any) -> list[Any]:
+    """Those whose type has the three letters of ID3v2.2, where later versions need a MIME type."""
+    return [cover for cover in tags.getall("APIC") if cover.mime.upper() in _COVER_TYPES]
+
+
 def _copy(file: BinaryIO, copy: BinaryIO, start: int = 0) -> None:
     file.seek(start)
     shutil.copyfileobj(file, copy)
@@ -47,7 +58,7 @@ def _copy(file: BinaryIO, copy: BinaryIO, start: int = 0) -> None:
 
 
 @dataclass(frozen=True)
-class _Comment:
+class _Comment(Field):
     """A Vorbis comment, in a file that `load` opens."""
 
     load: Callable[[BinaryIO], Any]
@@ -62,14 +73,23 @@ class _Comment:
     def read(self, file: BinaryIO) -> list[str]:
         return list(self._open(file).get(FIELD, []))
 
+    def _hidden(self, audio: Any, file: BinaryIO) -> dict[str, list[str]]:
+        """The ID3v1 tag of a FLAC file, which players show while it has no comments."""
+        is_bare = isinstance(audio, FLAC) and set(audio.keys()) <= {FIELD.lower()}
+        return named_fields(id3v1_frames(file)) if is_bare else {}
+
+    def needs_mending(self, file: BinaryIO) -> bool:
+        return bool(self._hidden(self._open(file), file))
+
     def write(self, file: BinaryIO, copy: BinaryIO, values: list[str]) -> None:
         audio = self._open(file)
+        audio.update(self._hidden(audio, file))
         audio[FIELD] = values
         _copy(file, copy)
         audio.save(copy)
 
 
-class _Atom:
+class _Atom(Field):
     def read(self, file: BinaryIO) -> list[str]:
         audio = MP4(file)
         return [each.decode(errors="replace") for key in _keys(audio, _ATOM) for each in audio[key]]
@@ -87,7 +107,7 @@ class _Atom:
 
 
 @dataclass(frozen=True)
-class _Frame:
+class _Frame(Field):
     """ID3v2: in a chunk of a WAV or AIFF `container`, or without one at the start of an MP3."""
 
     container: type | None = None
@@ -103,21 +123,35 @@ class _Frame:
             return None
 
     def _new(self, file: BinaryIO) -> Any:
-        file.seek(0)
-        if self.container:
-            (audio := self.container(file)).add_tags()
-            return audio.tags
-        try:  # Players ignore an ID3v1 tag once there is an ID3v2 tag, so its fields are copied.
-            tags: Any = ID3(file, v2_version=3)
-        except ID3NoHeaderError:
+        if not self.container:
             return ID3()
-        for comment in tags.getall("COMM"):
-            comment.desc = ""
-        return tags
+        file.seek(0)
+        (audio := self.container(file)).add_tags()
+        return audio.tags
+
+    def _hidden(self, tags: Any, file: BinaryIO) -> list[Any]:
+        """The fields of the file's other tags, if players would show those but for our field."""
+        ours = _keys(tags, _FRAME)
+        others = [frame for key, frame in tags.items() if key not in ours]
+        if tags.unknown_frames or self.container is AIFF:
+            return []
+        if self.container:
+            return [] if others else info_frames(file)
+        old = id3v1_frames(file)
+        if not others:
+            return old + ape_frames(file)
+        # Release 0.1 copied just the ID3v1 tag. A tag that was edited since has other encodings.
+        is_copy = sorted(map(repr, others)) == sorted(map(repr, old))
+        is_ours = bool(ours) and tags[ours[0]].encoding == Encoding.UTF16
+        return ape_frames(file) if is_copy and is_ours else []
 
     def read(self, file: BinaryIO) -> list[str]:
         tags = self._open(file) or {}
         return [text for key in _keys(tags, _FRAME) for text in tags[key].text]
+
+    def needs_mending(self, file: BinaryIO) -> bool:
+        tags = self._open(file)
+        return tags is not None and bool(self._hidden(tags, file) or _old_covers(tags))
 
     def write(self, file: BinaryIO, copy: BinaryIO, values: list[str]) -> None:
         if self.container and not chunks_fill_file(file):
@@ -125,12 +159,20 @@ class _Frame:
         tags, version = self._open(file), 3
         if tags is None:
             tags = self._new(file)
-        elif tags.version < (2, 3):
-            if tags.unknown_frames:
-                raise InstrecError("its ID3v2.2 tag has fields that later versions lack")
-        elif (version := tags.version[1]) == 3 or not tags.f_unsynch:
-            # mutagen tidies or drops the frames that it parses, and copies the others as they are.
-            tags = self._open(file, known_frames={"TXXX": TXXX})
+            hidden = self._hidden(tags, file)
+        else:
+            hidden = self._hidden(tags, file)
+            if tags.version < (2, 3):
+                if tags.unknown_frames:
+                    raise InstrecError("its ID3v2.2 tag has fields that later versions lack")
+            elif ((version := tags.version[1]) == 3 or not tags.f_unsynch) and not hidden:
+                # mutagen tidies or drops the frames that it parses, and copies the others as is.
+                known = {"TXXX": TXXX, "APIC": APIC} if _old_covers(tags) else {"TXXX": TXXX}
+                tags = self._open(file, known_frames=known)
+        for frame in hidden:
+            tags.add(frame)
+        for cover in _old_covers(tags):
+            cover.mime = _COVER_TYPES[cover.mime.upper()]
         for key in _keys(tags, _FRAME):
             del tags[key]
         if values:  # For ID3v2.3, mutagen turns UTF-8 into UTF-16.

@@ -43,6 +43,16 @@ def chunks_fill_file(file: BinaryIO) -> bool:
     return stated == span.size == max((end for *_, end in _chunks(span)), default=0)
 
 
+def info_fields(file: BinaryIO) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each field in a WAV file's INFO lists."""
+    span = _whole(file)
+    for _, start, stop, _ in _chunks(span):
+        if span.at(start - 8, 4) == b"LIST" and span.at(start, 4) == b"INFO":
+            fields = span.part(start - 8, stop)  # It is laid out like a whole file.
+            for _, first, last, _ in _chunks(fields):
+                yield fields.at(first - 8, 4).decode(), fields.at(first, last - first)
+
+
 def has_fragment_index(file: BinaryIO) -> bool:
     """Whether an MP4 file lists the positions of its fragments, which players seek by."""
     span = _whole(file)
@@ -73,7 +83,7 @@ def _flac_blocks(span: Span) -> Iterator[_Part]:
 
 
 def _byte_order(span: Span) -> Literal["little", "big"]:
-    return "little" if span.at(0, 4) == b"RIFF" else "big"
+    return "little" if span.at(0, 4) in (b"RIFF", b"LIST") else "big"
 
 
 def _chunks(span: Span) -> Iterator[_Part]:

@@ -1,4 +1,5 @@
 import errno
+import io
 import os
 import shutil
 import signal
@@ -10,15 +11,20 @@ import av
 import mediafile
 import numpy as np
 import pytest
+import taglib
 from mutagen.apev2 import APEv2
-from mutagen.id3 import ID3
+from mutagen.flac import FLAC
+from mutagen.id3 import ID3, TXXX
+from mutagen.wave import WAVE
 
 from instrec import storage
 from instrec.audio import read
+from instrec.audio.span import Span
 from instrec.errors import InstrecError
 from instrec.tags import fields
 from instrec.tags.write import write_instruments
 
+PNG = b"\x89PNG\r\n\x1a\n picture"
 FOUND = ["voice", "bass_guitar"]
 ID3V1 = b"TAG" + b"".join(text.ljust(30, b"\0") for text in (b"Old title", b"Artist", b"Album"))
 ID3V1 += b"1959" + b"A comment".ljust(29, b"\0") + b"\x03\x08"
@@ -194,3 +200,135 @@ def test_a_kill_leaves_the_old_file_and_the_next_call_clears_up(song, tmp_path):
     assert subprocess.run([sys.executable, "-c", program, path]).returncode == -signal.SIGKILL
     assert path.read_bytes() == before and len(list(tmp_path.iterdir())) == 2
     assert write_instruments(path, FOUND) and list(tmp_path.iterdir()) == [path]
+
+
+def in_taglib(path):
+    with taglib.File(path) as file:
+        return file.tags
+
+
+def in_ffmpeg(path):
+    with av.open(str(path)) as container:
+        return dict(container.metadata)
+
+
+def with_info(song):
+    def chunk(name, body):
+        return name + len(body).to_bytes(4, "little") + body + bytes(len(body) % 2)
+
+    names = "INAM IART IPRD IGNR ICMT IMUS IWRI IENG ISTR IEDT ICOP ITCH ISFT ISRC IPUB ILNG IMED"
+    texts = {name: f"{name} é歌" for name in f"{names} IDIT IBSU PRT1 ICNT".split()}
+    texts |= {"ICRD": "1959-08-17", "IPRT": "3", "IBPM": "120"}
+    info = b"".join(chunk(name.encode(), f"{text}\0".encode()) for name, text in texts.items())
+    data = (path := song("wav", bare=True)).read_bytes()
+    path.write_bytes(chunk(b"RIFF", data[8:36] + chunk(b"LIST", b"INFO" + info) + data[36:]))
+    return path
+
+
+def with_ape(song):
+    ape = APEv2()
+    ape.update({"Title": "New 歌", "Artist": ["A", "B"], "Album": "Album", "Year": "1959-08-17"})
+    ape.update({"Track": "3/12", "Disc": "1", "Album Artist": "C", "Genre": "Post-rock"})
+    ape.update({"Comment": "Live", "Lyrics": "La\nla", "REPLAYGAIN_TRACK_GAIN": "-3.0 dB"})
+    ape["Cover Art (Front)"] = b"cover.png\0" + PNG
+    ape.save(path := song("mp3", bare=True))
+    return path
+
+
+def with_id3v1(path):
+    path.write_bytes(path.read_bytes() + ID3V1)
+    return path
+
+
+def write_as_release_0_1(path):
+    if path.suffix == ".flac":
+        (audio := FLAC(path))["INSTRUMENTS"] = "voice; bass_guitar"
+        return audio.save()
+    frame = TXXX(3, "INSTRUMENTS", "voice; bass_guitar")
+    if path.suffix == ".wav":
+        (audio := WAVE(path)).add_tags()
+        audio.tags.add(frame)
+        return audio.save(v2_version=3)
+    tags = ID3(path, v2_version=3) if path.read_bytes().endswith(ID3V1) else ID3()
+    for comment in tags.getall("COMM"):
+        comment.desc = ""
+    tags.add(frame)
+    tags.save(tag := io.BytesIO(), v2_version=3, v23_sep=None)
+    return path.write_bytes(tag.getvalue() + path.read_bytes())
+
+
+@pytest.mark.parametrize("mend", [False, True])
+@pytest.mark.parametrize(
+    "make",
+    [
+        with_info,
+        with_ape,
+        lambda song: with_id3v1(with_ape(song)),
+        lambda song: with_id3v1(song("flac", bare=True)),
+    ],
+    ids=["info", "ape", "ape and id3v1", "flac and id3v1"],
+)
+def test_what_players_showed_stays_visible(song, make, mend):
+    path = make(song)
+    shown, in_other = in_taglib(path), in_ffmpeg(path)
+    assert len(shown) >= 7
+    if mend:
+        write_as_release_0_1(path)
+        assert in_taglib(path).get("TITLE") != shown["TITLE"]
+    assert write_instruments(path, None if mend else FOUND)
+    assert in_taglib(path) == shown | {"INSTRUMENTS": ["voice; bass_guitar"]}
+    if path.suffix == ".mp3":
+        assert in_ffmpeg(path).keys() >= in_other.keys() and in_ffmpeg(path)["title"] == "New 歌"
+        assert [cover.data for cover in ID3(path).getall("APIC")] == [PNG]
+    else:
+        assert in_ffmpeg(path).items() >= in_other.items()
+    assert not write_instruments(path, FOUND)
+
+
+def test_taglib_shows_the_field_beside_the_others(song, form):
+    shown = in_taglib(path := song(form))
+    write_instruments(path, FOUND)
+    assert in_taglib(path) == shown | {"INSTRUMENTS": ["voice; bass_guitar"]}
+
+
+def test_an_id3_tag_that_hid_an_ape_tag_before_is_not_changed_by_it(song):
+    path = with_id3v1(with_ape(song))
+    ID3(path, v2_version=3).save(tag := io.BytesIO(), v2_version=3)
+    path.write_bytes(tag.getvalue() + path.read_bytes())
+    write_instruments(path, FOUND)
+    assert not write_instruments(path, FOUND) and in_taglib(path)["TITLE"] == ["Old title"]
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [
+        (2, [(b"PIC", b"\0JPG\3\0\xff\xd8\xff picture")]),
+        (3, [(b"APIC", b"\0JPG\0\3\0\xff\xd8\xff picture"), (b"TXXX", b"\0INSTRUMENTS\0voice")]),
+    ],
+    ids=["converted", "mended"],
+)
+def test_the_cover_of_id3v2_2_gets_a_mime_type(song, frames):
+    path = song("mp3", bare=True)
+    path.write_bytes(id3(*frames)[0] + path.read_bytes())
+    assert write_instruments(path, ["voice"])
+    [cover] = ID3(path, translate=False).getall("APIC")
+    assert (cover.mime, cover.data) == ("image/jpeg", b"\xff\xd8\xff picture")
+
+
+def test_a_file_that_has_changed_since_it_was_read_is_left_alone(song):
+    state = storage.file_state(path := song("flac"))
+    os.utime(path, (1, 1))
+    with pytest.raises(InstrecError, match="changed since"):
+        write_instruments(path, FOUND, state)
+
+
+def test_ctrl_c_while_the_copy_is_checked_is_not_blamed_on_the_file(song, monkeypatch):
+    before, read = (path := song("m4a")).read_bytes(), Span.read
+    monkeypatch.setattr(Span, "read", lambda *a: signal.raise_signal(signal.SIGINT) or read(*a))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write_instruments(path, FOUND)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert path.read_bytes() == before

@@ -1,5 +1,6 @@
 """The options of `tag` for a whole library, with the small shipped model."""
 
+import io
 import json
 import os
 import shutil
@@ -9,10 +10,10 @@ from pathlib import Path
 import mutagen
 import pytest
 
-from instrec import Recognizer
-from instrec.cli.labels import LabelFolder
+from instrec import InstrecError, Recognizer, tag_library
 from instrec.inference.result import Result
 from instrec.inference.timeline import Span
+from instrec.library.labels import LabelFolder
 from instrec.tags.write import write_instruments
 
 A, B = FILES = [os.path.normpath(name) for name in ("music/a/0.wav", "music/b/0.wav")]
@@ -179,7 +180,7 @@ def test_tags_are_written_only_when_asked_and_from_finished_results_too(tag, fou
     assert Path(A).read_bytes() == before
     options = ("--output=out.jsonl", "--resume", "--write-tags")
     assert "tags of 2 of 2" in tag(*options)[2] and (field(A), field(B)) == found
-    monkeypatch.setattr("instrec.cli.resume.sound_checksum", None)  # No file needs to be read.
+    monkeypatch.setattr("instrec.library.resume.sound_checksum", None)  # No file needs to be read.
     assert "tags of 0 of 2" in tag(*options)[2] and tag.asked == []
 
 
@@ -231,3 +232,82 @@ def test_what_was_passed_over_or_could_not_be_listed_is_said(tag, monkeypatch):
     for path in ("music", "music/a"):
         status, _, errors = tag(paths=[path])
         assert status == 1 and f"{Path('music/a')} cannot be read: Permission denied" in errors
+
+
+@pytest.mark.parametrize("again", [["--resume"], ["--resume", "--threshold=0.01"], []])
+@pytest.mark.parametrize("corrected", [["viola"], []])
+def test_a_correction_by_hand_is_kept(tag, found, again, corrected):
+    tag("--output=out.jsonl", "--write-tags")
+    write_instruments(A, corrected)
+    for _ in range(2):
+        status, _, errors = tag("--output=out.jsonl", "--write-tags", *again)
+        assert status == 0 and f"Tags kept: {A}" in errors and "--overwrite-tags" in errors
+        assert (field(A), field(B)) == ("".join(corrected), found[1])
+    assert "kept" not in tag("--output=out.jsonl", "--overwrite-tags", *again)[2]
+    assert (field(A), field(B)) == found
+
+
+def test_a_correction_is_told_from_results_that_do_not_say_what_was_written(tag, found):
+    tag("--output=out.jsonl")
+    write_instruments(A, ["viola"])
+    write_instruments(B, [found[1]])
+    tag("--output=out.jsonl", "--resume", "--write-tags", "--threshold=1")
+    assert (field(A), field(B)) == ("viola", "")
+
+
+def test_our_own_tags_are_replaced_though_the_results_changed_in_between(tag, found):
+    resume = ("--output=out.csv", "--resume")
+    tag(*resume, "--write-tags")
+    tag(*resume, "--threshold=1")
+    assert "kept" not in tag(*resume, "--threshold=1", "--write-tags")[2]
+    assert (field(A), field(B)) == ("", "")
+
+
+def test_a_new_recording_under_an_old_name_gets_its_tags(tag, found, clips):
+    tag("--output=out.jsonl", "--resume", "--write-tags")
+    shutil.copy(clips / "flute/0.wav", A)
+    tag("--output=out.jsonl", "--resume", "--write-tags")
+    assert field(A) == found[1]
+
+
+def test_a_file_that_is_replaced_after_it_was_read_does_not_get_the_old_tags(tag, monkeypatch):
+    result = Recognizer._result
+
+    def meanwhile(self, source, *scores):
+        if source.path == A:
+            shutil.copy(B, A)
+        return result(self, source, *scores)
+
+    monkeypatch.setattr(Recognizer, "_result", meanwhile)
+    status, _, errors = tag("--write-tags")
+    assert status == 1 and "changed since it was read" in errors and field(A) == ""
+
+
+def test_a_second_call_on_one_output_is_refused(tag, monkeypatch):
+    result = Recognizer._result
+
+    def meanwhile(*args):
+        with pytest.raises(InstrecError, match=r"Another `tag` is writing"):
+            tag_library("music", Path("out.jsonl").absolute(), model="notes", resume=True)
+        return result(*args)
+
+    monkeypatch.setattr(Recognizer, "_result", meanwhile)
+    assert tag("--output=out.jsonl")[0] == 0 and [each["path"] for each in saved()] == FILES
+    assert sorted(path.name for path in Path().iterdir()) == ["music", "out.jsonl"]
+
+
+def test_every_entry_of_a_playlist_gets_a_record(tag):
+    Path("list.m3u").write_text(f"gone.m3u\nfile:///a%00/b.wav\n{A}\n")
+    options = ("--output=out.jsonl", "--resume", "--report=page.html", "--labels=labels")
+    assert tag(*options, paths=["list.m3u"])[0] == 1
+    assert [each.get("error") for each in saved()] == ["no such file", "no such file", None]
+
+
+def test_python_does_what_the_command_does(tag):
+    tag_library(Path("music"), text := io.StringIO(), model="notes", format="csv")
+    assert text.getvalue() == tag("--format=csv")[1]
+    Path("music/empty.wav").touch()
+    for skipped in (0, 2):
+        summary = tag_library("music", "out.jsonl", model="notes", resume=True)
+        assert (summary.files, summary.skipped, summary.unread) == (3, skipped, 1)
+    assert summary.problems == ["1 of 3 files could not be read."]

@@ -2,13 +2,14 @@
 
 A record's stamp has three parts: `model`, the recognizer's fingerprint; `sound`, a checksum of the
 file without its tags; and `file`, its size and times, which spare reading it while they are equal.
+Once tags are written, a fourth part, `tags`, holds the text that was left in the file.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from instrec.cli.journal import Record
+from instrec.library.journal import Record
 from instrec.storage import file_state
 from instrec.tags.layout import sound_checksum
 
@@ -38,7 +39,7 @@ class Stamper:
         stamp = self.stamp(str(record.path), state)
         if record.stamp is not None and stamp.get("sound", "") != record.stamp.get("sound"):
             return None
-        return replace(record, stamp=stamp)
+        return replace(record, stamp=(record.stamp or {}) | stamp)
 
     def stamp(self, path: str, state: str | None) -> dict[str, str]:
         """The stamp of a file that was in `state` before it was read.
@@ -53,8 +54,11 @@ class Stamper:
         return {"model": self.model}
 
 
-def after_writing_tags(record: Record) -> Record:
-    """The record of a file whose tags have just been written, which left its sound alone."""
-    if record.stamp and "file" in record.stamp and (state := file_state(str(record.path))):
-        return replace(record, stamp=record.stamp | {"file": state})
-    return record
+def after_writing_tags(record: Record, text: str | None, changed: bool) -> Record:
+    """The record of a file whose field now holds our `text`, or None for somebody else's."""
+    if record.stamp is None:
+        return record
+    stamp = record.stamp | ({} if text is None else {"tags": text})
+    if changed and "file" in stamp and (state := file_state(str(record.path))):
+        stamp["file"] = state  # Writing left the sound alone.
+    return replace(record, stamp=stamp)

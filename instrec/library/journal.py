@@ -2,15 +2,17 @@
 
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from instrec.errors import InstrecError
 from instrec.inference.result import Result
+from instrec.locks import locked
 from instrec.storage import open_text
 
 _MEMORY_BYTES = 1 << 20
@@ -21,6 +23,17 @@ class Record(Result):
     """A result as it is saved, with the `stamp` that tells `--resume` what it was made from."""
 
     stamp: dict[str, str] | None = None
+
+
+class Earlier(NamedTuple):
+    """What a saved record knows about the field INSTRUMENTS in its file.
+
+    `written` is the text that `--write-tags` last left there, and `sound` is as in the stamp.
+    """
+
+    instruments: tuple[str, ...]
+    written: str | None
+    sound: str | None
 
 
 class Journal(ExitStack):
@@ -36,19 +49,37 @@ class Journal(ExitStack):
         self.progress_file: Path | None = None
         if output is not None and (output.is_file() or not output.exists()):
             self.progress_file = output.with_name(f"{output.name}.progress")
+        self.earlier: dict[str, Earlier] = {}
         self._offsets: dict[str, int] = {}
         self._store = self.enter_context(tempfile.SpooledTemporaryFile(_MEMORY_BYTES))  # noqa: SIM115
         self._log: TextIO | None = None
 
-    def read(self) -> None:
-        """With `resume`, take in what earlier calls have finished."""
-        if self.resume and self.output and self.progress_file:
-            for file in [self.output] * (self.form in ("json", "jsonl")) + [self.progress_file]:
+    def lock(self) -> None:
+        """Keep other calls off the output until the journal is closed."""
+        if self.output and self.progress_file:
+            real = Path(os.path.realpath(self.output))
+            busy = f"Another `tag` is writing {self.output}. Wait for it, or name another output."
+            self.enter_context(locked(real.with_name(f".{real.name}.lock"), busy))
+
+    def read(self, writes_tags: bool) -> None:
+        """With `resume`, take in what earlier calls have finished. Fill `earlier` in any case."""
+        if not (self.output and self.progress_file):
+            return
+        for file in [self.output] * (self.form in ("json", "jsonl")) + [self.progress_file]:
+            with suppress(*[] if self.resume else [InstrecError]):  # Then it may hold anything.
                 for record in _read(file) if file.exists() else ():
-                    if record.error is None:
-                        self.keep(record)
-                    else:
-                        self._offsets.pop(str(record.path), None)
+                    self._take_in(record, writes_tags)
+
+    def _take_in(self, record: Record, writes_tags: bool) -> None:
+        path, stamp = str(record.path), record.stamp or {}
+        if record.error is not None:
+            self._offsets.pop(path, None)
+            return
+        if writes_tags or "tags" in stamp:
+            instruments = tuple(map(sys.intern, record.instruments))
+            self.earlier[path] = Earlier(instruments, stamp.get("tags"), stamp.get("sound"))
+        if self.resume:
+            self.keep(record)
 
     def start(self, only_adds: bool) -> None:
         """`only_adds` says that the output will be the earlier records and the new ones, whole."""
@@ -83,6 +114,10 @@ class Journal(ExitStack):
 
     def records(self, paths: Iterable[str]) -> Iterator[Record]:
         return filter(None, map(self.get, paths))
+
+    def all_records(self, paths: Sequence[str]) -> Iterator[Record]:
+        """Those of `paths`, and then the results that this call does not name, which are kept."""
+        return self.records([*paths, *self.others(paths)])
 
     def end_log(self) -> None:
         """Call this before the output is replaced: Windows refuses while it is open."""

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from instrec.cli.inputs import Inputs
 from instrec.errors import InstrecError
+from instrec.library.inputs import Inputs
 
 SONGS = [os.path.normpath(name) for name in ("music/é #1.mp3", "music/b.flac")]
 

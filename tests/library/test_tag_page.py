@@ -11,7 +11,7 @@ import pytest
 
 from instrec.inference.result import Result
 from instrec.inference.timeline import Span
-from instrec.reports.tag_page import tag_page
+from instrec.library.tag_page import tag_page
 
 NAME = "<img src=x onerror=alert(1)> #1 é.wav"
 STEPS = """<script>

@@ -10,7 +10,6 @@ from urllib.parse import quote
 from jinja2.utils import htmlsafe_json_dumps
 
 from instrec.inference.result import Result
-from instrec.reports.page import render
 
 _FILES = "/* files */"
 
@@ -22,7 +21,7 @@ def tag_page(results: Iterable[Result], page: Path) -> str:
 
 def page_parts(results: Iterable[Result], page: Path) -> Iterator[str]:
     """The text of `tag_page`, a file at a time."""
-    head, _, tail = render("tags.html").partition(_FILES)
+    head, _, tail = Path(__file__).with_suffix(".html").read_text("utf-8").partition(_FILES)
     url = _url_maker(page.resolve().parent)
     yield head
     for result in results:
