@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from instrec.console import say
 from instrec.errors import InstrecError, check_range
 
 # A band that was empty in training has no variance; these two keep it from dominating later.
@@ -79,6 +80,14 @@ class FeatureSettings:
     @property
     def top_hz(self) -> float:
         return self.sample_rate / 2 if self.fmax_hz is None else self.fmax_hz
+
+    def warn_of_empty_bands(self) -> None:
+        """A band that is narrower than the FFT's spacing can miss every bin."""
+        if empty := np.count_nonzero(~self.mel_filters().any(axis=0)):
+            say(
+                f"Warning: {empty} of the {self.n_mels} mel bands hold no bin of the FFT, and stay "
+                "empty. Lower features.n_mels, or raise features.n_fft."
+            )
 
     def mel_filters(self) -> np.ndarray:
         """librosa's (Slaney) filter bank, as (bins, n_mels). Tagging may have only NumPy."""

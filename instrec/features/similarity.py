@@ -69,7 +69,12 @@ def moments(features: Tensor) -> Tensor:
 
 
 def frechet_distance(a: Tensor, b: Tensor) -> float:
-    """The squared Fréchet distance between two Gaussians, given as `moments`."""
+    """The squared Fréchet distance between two Gaussians, given as `moments`.
+
+    Moments that are not finite are infinitely far from all others.
+    """
     a, b = a.cpu().double(), b.cpu().double()
+    if not (a.isfinite().all() and b.isfinite().all()):
+        return torch.inf
     cross = torch.linalg.eigvals(a[1:] @ b[1:]).real.clamp_min(0).sqrt().sum()
     return max(0.0, float((a[0] - b[0]).square().sum() + a[1:].trace() + b[1:].trace() - 2 * cross))

@@ -24,6 +24,7 @@ from instrec.models.evaluator import ClipBatch, Evaluator, tag_batch
 from instrec.models.losses import Loss, LossName
 from instrec.models.optimization import Optimization, migrate_muon
 from instrec.models.options import parse_options, plain_options
+from instrec.models.precision import set_up_precision
 
 _WEIGHTS_KEY = "scorer"  # What every stored checkpoint calls the model's weights.
 _USE_OWN_CONFIG = "Leave out --config to use its run's own."
@@ -125,6 +126,12 @@ class Classifier(LightningModule):
         scheduled = self.optimizer.schedule != "constant"
         steps = self.trainer.estimated_stepping_batches if scheduled else 0
         return self.optimizer.build(self.parameter_groups(), steps)
+
+    configure_model = set_up_precision
+
+    def on_fit_start(self) -> None:
+        if self.trainer.is_global_zero and self.features is not None:
+            self.features.warn_of_empty_bands()
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         return [{"params": list(self.parameters())}]

@@ -19,6 +19,7 @@ from instrec.inference.spec import short_digest
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
 from instrec.models.evaluator import ClipBatch, Evaluator, SplitPredictions, tag_batch
+from instrec.models.precision import set_up_precision
 
 _MAX_ABLATED = 6  # Beyond this, only single members are reported beside the whole.
 _ABLATION_METRICS = ("f1_micro", "f1_macro", "f1_weighted", "map")
@@ -73,6 +74,8 @@ class EnsembleClassifier(LightningModule):
 
     def validation_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)
+
+    configure_model = set_up_precision
 
     def test_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)

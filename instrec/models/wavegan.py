@@ -1,6 +1,6 @@
 """WaveGAN for one instrument, trained as a WGAN-GP (Reghunath and Rajan 2022)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -20,6 +20,7 @@ from instrec.inference.torch_model import normalise_peak
 from instrec.inference.windows import Windowing
 from instrec.models.distributed import seed_epoch
 from instrec.models.options import parse_options, plain_options
+from instrec.models.precision import set_up_precision
 from instrec.networks.wavegan import Critic, Generator, WaveGANOptions, gradient_penalty
 
 _FIXED_LATENTS = 256
@@ -93,6 +94,8 @@ class WaveGAN(LightningModule):
     def on_train_epoch_start(self) -> None:
         seed_epoch(self.trainer, self._seed)
 
+    configure_model = set_up_precision
+
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         return [
             torch.optim.Adam(network.parameters(), self.learning_rate, self.betas)
@@ -123,6 +126,7 @@ class WaveGAN(LightningModule):
         with self.toggled_optimizer(optimizers[0]):
             self._backward(-self.critic(self._fake(len(real))).mean(), self.generator)
             optimizers[0].step()
+        _check_finite(self.parameters())
         self.log_dict({"train/wasserstein": wasserstein, "train/penalty": penalty}, prog_bar=True)
 
     def validation_step(self, batch: Any) -> None:
@@ -141,6 +145,7 @@ class WaveGAN(LightningModule):
         self._evaluate("test")
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        _check_finite([self.fixed(_CHUNK)])  # Finite weights can overflow too.
         checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = plain_options(self)
         checkpoint["instrec"] = {"generator": self.origin}
 
@@ -153,6 +158,7 @@ class WaveGAN(LightningModule):
                 f"The checkpoint is for {stored['instrument']} at {stored['sample_rate']} Hz. "
                 "Leave out --config to use its run's own."
             )
+        _check_finite(checkpoint["state_dict"].values())
         self.origin = checkpoint["instrec"]["generator"]
 
     def similarity(self, waveforms: Tensor) -> Tensor:
@@ -185,6 +191,7 @@ class WaveGAN(LightningModule):
                 return
             raise InstrecError("The model has no weights yet: fit it, or pass --ckpt_path.")
         fake, real = self.fixed(), self.real(split)
+        _check_finite([fake])
         generated, held_out = self._moments(fake), self._moments(real)
         metrics = {
             "train/frechet": similarity.frechet_distance(generated, self.origin["moments"]),
@@ -222,5 +229,16 @@ class WaveGAN(LightningModule):
         parallel = isinstance(strategy, ParallelStrategy)
         with strategy.block_backward_sync() if parallel else nullcontext():  # type: ignore[attr-defined]
             self.manual_backward(loss)
-        for parameter in network.parameters() if parallel else ():
-            parameter.grad = strategy.reduce(parameter.grad, reduce_op="mean")
+        if self.trainer.world_size > 1:
+            gradients = [each.grad for each in network.parameters() if each.grad is not None]
+            flat = nn.utils.parameters_to_vector(gradients) / self.trainer.world_size
+            torch.distributed.all_reduce(flat)  # The strategy's `reduce` would add a barrier.
+            nn.utils.vector_to_parameters(flat, gradients)
+
+
+def _check_finite(tensors: Iterable[Tensor]) -> None:
+    if not torch.stack([each.isfinite().all() for each in tensors]).all():
+        raise InstrecError(
+            "The WaveGAN has diverged: its weights or its clips are NaN. No checkpoint was "
+            "replaced. Train it with a lower --model.learning_rate."
+        )

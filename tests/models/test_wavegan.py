@@ -1,6 +1,7 @@
 import copy
 import json
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from instrec.cli.generate import without_padding
 from instrec.data import FolderDataModule
 from instrec.errors import InstrecError
 from instrec.features.similarity import Descriptors, frechet_distance, moments
-from instrec.models import WaveGAN
+from instrec.models import WaveGAN, wavegan
 from instrec.runs.checkpoints import load_checkpoint
 
 NARROW = ("--model.network.width=1", "--data.batch_size=2", "--model.steps_per_epoch=2")
@@ -29,6 +30,12 @@ def gan(train):
 def updates(run):
     states = load_checkpoint(run / "last.ckpt")["optimizer_states"]
     return [int(state["state"][0]["step"]) for state in states]
+
+
+def fit_one_step(model, clips):
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = Trainer(max_steps=1, limit_val_batches=0, accelerator="cpu", **quiet)
+    trainer.fit(model, datamodule=FolderDataModule(root=clips, batch_size=8))
 
 
 def test_a_step_is_one_generator_update_and_both_optimisers_resume(cli, gan, tmp_path):
@@ -81,9 +88,7 @@ def test_the_critic_learns_to_prefer_real_notes_and_the_generator_to_please_it(c
     network = {"samples": 4096, "width": 2, "phase_shuffle": 0}
     model = WaveGAN(network=network, critic_steps=20, penalty_weight=0, learning_rate=1e-3)
     old_generator, old_critic = copy.deepcopy(model.generator), copy.deepcopy(model.critic).eval()
-    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
-    trainer = Trainer(max_steps=1, limit_val_batches=0, accelerator="cpu", **quiet)
-    trainer.fit(model, datamodule=FolderDataModule(root=clips, batch_size=8))
+    fit_one_step(model, clips)
     real = torch.tensor(np.array([read(path, 16000)[:4096] for path in clips.glob("cello/*")]))
     real /= real.abs().amax(dim=1, keepdim=True)
     latents, critic = model.generator.latents(32), model.critic.eval()
@@ -91,6 +96,62 @@ def test_the_critic_learns_to_prefer_real_notes_and_the_generator_to_please_it(c
     gaps = [each(real).mean() - each(old).mean() for each in (old_critic, critic)]
     assert gaps[1] > 10 * gaps[0].abs()
     assert critic(new).mean() > critic(old).mean()
+
+
+@pytest.mark.filterwarnings("ignore:.*does not have many workers")
+@pytest.mark.parametrize("weight", [0.0, 3.0, 10.0])
+def test_the_critic_descends_the_loss_of_wgan_gp(clips, weight):
+    """A linear critic w.x has the gradient w everywhere, so the loss has a closed form."""
+    torch.manual_seed(0)
+    model = WaveGAN(network={"samples": 4096, "width": 1}, critic_steps=1, penalty_weight=weight)
+    linear = torch.nn.Linear(4096, 1, bias=False)
+    model.critic, inputs, gradients = torch.nn.Sequential(linear, torch.nn.Flatten(0)), [], []
+    w = linear.weight.detach()[0].clone()
+    linear.register_forward_pre_hook(lambda _, x: inputs.append(x[0].detach()))
+    linear.weight.register_post_accumulate_grad_hook(lambda x: gradients.append(x.grad[0].clone()))
+    fit_one_step(model, clips)
+    real, fake = inputs[0].chunk(2)
+    assert real.abs().amax(dim=1).eq(1).all()
+    penalty = 2 * (w.norm() - 1) * w / w.norm()
+    torch.testing.assert_close(gradients[0], fake.mean(0) - real.mean(0) + weight * penalty)
+
+
+@pytest.mark.parametrize("spoilt", ["weights", "clips"])
+def test_a_generator_that_turns_nan_stops_and_replaces_no_checkpoint(
+    cli, gan, tmp_path, monkeypatch, spoilt
+):
+    run = shutil.copytree(gan, tmp_path / "run", ignore=shutil.ignore_patterns("wandb"))
+    before = {path: path.read_bytes() for path in run.glob("*.ckpt")}
+    if spoilt == "weights":
+        monkeypatch.setattr(wavegan, "gradient_penalty", lambda critic, x, _: critic(x).sum() / 0)
+    else:
+        monkeypatch.setattr(WaveGAN, "fixed", lambda *_: torch.full((2, 16384), np.nan))
+    args = ("--trainer.max_steps=6", "--trainer.logger=false")
+    status, _, errors = cli("fit", "--ckpt_path", run / "last.ckpt", *args)
+    assert status == 2 and "has diverged" in errors
+    assert len(before) == 2 and before == {path: path.read_bytes() for path in before}
+
+
+def test_nan_is_far_from_everything_and_is_not_loaded(cli, gan, tmp_path):
+    assert frechet_distance(moments(torch.eye(3) / 0), moments(torch.eye(3))) == np.inf
+    checkpoint = load_checkpoint(gan / "best.ckpt")
+    checkpoint["state_dict"]["generator.layers.0.bias"][0] = np.nan
+    torch.save(checkpoint, tmp_path / "best.ckpt")
+    status, _, errors = cli("generate", tmp_path, "--count=1", "--output", tmp_path / "out")
+    assert status == 2 and "has diverged" in errors
+
+
+def test_two_processes_average_a_networks_gradients_in_one_exchange(monkeypatch):
+    """The other process is played by a function that adds its half of a gradient of 3."""
+    model, sizes = WaveGAN(network={"samples": 4096, "width": 1}), []
+    model.trainer = mock.Mock(world_size=2)
+    model.manual_backward = torch.Tensor.backward
+    exchange = lambda flat: sizes.append(len(flat.add_(3 / 2)))  # noqa: E731
+    monkeypatch.setattr(torch.distributed, "all_reduce", exchange)
+    weights = list(model.critic.parameters())
+    model._backward(sum(index * each.sum() for index, each in enumerate(weights)), model.critic)
+    assert sizes == [sum(each.numel() for each in weights)]
+    assert all(each.grad.eq((index + 3) / 2).all() for index, each in enumerate(weights))
 
 
 def test_generated_clips_are_seeded_and_train_only_where_their_generator_did(
