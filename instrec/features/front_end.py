@@ -1,7 +1,5 @@
 """The view that a model's settings name, with optional standardisation."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 
@@ -30,7 +28,12 @@ class FrontEnd(nn.Module):
         self.sample_rate = settings.sample_rate
         self.view = _VIEWS[settings.kind](settings)
         self.rows = self.view.rows
-        self.statistics = _Statistics(self.rows) if settings.standardise else None
+        # A plain batch norm, since `sync_batchnorm` would replace a subclass by torch's own layer.
+        self.statistics = (
+            nn.BatchNorm1d(self.rows, MIN_VARIANCE, affine=False) if settings.standardise else None
+        )
+        self._batches = 0
+        self.register_load_state_dict_post_hook(_resume_count)
 
     def frames(self, samples: int) -> int:
         return 1 + samples // self.settings.hop_length
@@ -54,22 +57,13 @@ class FrontEnd(nn.Module):
             features = self.view(waveforms)
         if self.statistics is None:
             return features
+        if self.statistics.training:
+            # The mean of all batches. With `momentum=None`, each step would wait for a GPU.
+            self._batches += 1
+            self.statistics.momentum = 1 / self._batches
         return self.statistics(features).clamp(-MAX_DEVIATIONS, MAX_DEVIATIONS)
 
 
-class _Statistics(nn.BatchNorm1d):
-    """Averages over all batches. With `momentum=None`, each step would wait for a GPU's counter."""
-
-    def __init__(self, rows: int) -> None:
-        super().__init__(rows, eps=MIN_VARIANCE, affine=False)
-        self._batches = 0
-
-    def forward(self, features: Tensor) -> Tensor:
-        if self.training:
-            self._batches += 1
-            self.momentum = 1 / self._batches
-        return super().forward(features)
-
-    def _load_from_state_dict(self, *args: Any, **options: Any) -> None:
-        super()._load_from_state_dict(*args, **options)
-        self._batches = int(self.get_buffer("num_batches_tracked"))
+def _resume_count(front_end: FrontEnd, _: object) -> None:
+    if front_end.statistics is not None:
+        front_end._batches = int(front_end.statistics.get_buffer("num_batches_tracked"))

@@ -125,7 +125,7 @@ class FineTuneClassifier(Classifier):
 
     def training_features(self, batch: Batch) -> Batch:
         for layer in self.modules():
-            if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
+            if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.SyncBatchNorm):
                 layer.eval()
         return batch if self.features is None else super().training_features(batch)
 

@@ -1,14 +1,18 @@
 """Any image model of timm, on a one-channel spectrogram."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.networks.base import Network, Rescale, Shape
-from instrec.networks.batch_norm import allow_single_values
+from instrec.networks.batch_norm import allow_single_values, keep_activations
 from instrec.networks.timm_parts import timm
+
+_FUSED = timm.layers.BatchNormAct2d  # A norm, dropout and an activation in one layer.
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,23 @@ class Backbone(Network):
         super().__init__()
         self.options, self.outputs = options, shape.outputs
         self.rescale = Rescale(shape, options.picture_rows, options.picture_frames)
-        self.blocks = nn.Sequential(self._create(pretrained=False))
+        config = timm.get_pretrained_cfg(options.name)
+        self._fixed_size = config is not None and config.fixed_input_size
+        try:
+            self.blocks = nn.Sequential(self._create(pretrained=False))
+            with torch.no_grad():
+                self.blocks.eval()(torch.zeros(1, 1, self.rescale.rows, self.rescale.frames))
+        except (RuntimeError, AssertionError, ValueError) as error:
+            _, rows, frames = config.input_size if config else (3, 224, 224)
+            cause = str(error).partition("\n")[0][:100]
+            raise InstrecError(
+                f"{options.name} cannot take a picture of {options.picture_rows} by "
+                f"{options.picture_frames} ({cause}).\nIt was made for "
+                f"--model.network.picture_rows {rows} --model.network.picture_frames {frames}"
+            ) from error
+        self.train()
+        layers = self.named_modules()
+        self._fused = [name for name, each in layers if isinstance(each, _FUSED)]
         if hasattr(self.blocks[0], "patch_embed"):
             self.channel_axis = -1
 
@@ -68,10 +88,24 @@ class Backbone(Network):
         self.blocks[0].load_state_dict(pretrained.state_dict())
 
     def forward(self, features: Tensor) -> Tensor:
-        if self.training and len(features) == 1:  # Its maps may shrink to 1 x 1.
-            with allow_single_values(self):
-                return self.blocks(self.rescale(features))
-        return self.blocks(self.rescale(features))
+        pictures = self._pictures(features)
+        single = self.training and len(features) == 1  # Its maps may shrink to 1 x 1.
+        norms = map(self.get_submodule, self._fused)
+        with (
+            keep_activations(each for each in norms if not isinstance(each, _FUSED)),
+            allow_single_values(self) if single else nullcontext(),
+        ):
+            return torch.stack([self.blocks(each) for each in pictures]).mean(dim=0)
+
+    def _pictures(self, features: Tensor) -> list[Tensor]:
+        """A model of a fixed size gets a longer clip in pieces, of which the last may overlap."""
+        picture, size = self.rescale(features), self.rescale.frames
+        if not self._fixed_size:
+            return [picture]
+        if picture.shape[-1] < size:
+            picture = picture.repeat(1, 1, 1, -(-size // picture.shape[-1]))[..., :size]
+        last = picture.shape[-1] - size
+        return [picture[..., start : start + size] for start in (*range(0, last, size), last)]
 
     def _create(self, pretrained: bool) -> nn.Module:
         arguments: dict[str, Any] = {
@@ -80,7 +114,6 @@ class Backbone(Network):
             "num_classes": self.outputs,
             "drop_rate": self.options.dropout,
         }
-        config = timm.get_pretrained_cfg(self.options.name)
-        if config is not None and config.fixed_input_size:
+        if self._fixed_size:
             arguments["img_size"] = (self.rescale.rows, self.rescale.frames)
         return timm.create_model(self.options.name, **arguments)

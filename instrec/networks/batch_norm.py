@@ -1,6 +1,6 @@
-"""Batch normalisation on a batch of one clip, as the last of an epoch may be."""
+"""Batch normalisation on a batch of one clip, and after `sync_batchnorm` has replaced it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from torch import Tensor, nn
@@ -22,4 +22,21 @@ def allow_single_values(network: nn.Module) -> Iterator[None]:
             if isinstance(layer, _BatchNorm) and layer.training:
                 undo.enter_context(layer.register_forward_pre_hook(choose))
                 undo.callback(setattr, layer, "training", True)
+        yield
+
+
+@contextmanager
+def keep_activations(norms: Iterable[nn.Module]) -> Iterator[None]:
+    """Within this, each of these replacements of timm's `BatchNormAct2d` acts as that layer did.
+
+    `sync_batchnorm` puts a plain norm in its place, during the fit and after it. The replacement
+    keeps the layer's dropout and activation as children, but never calls them.
+    """
+
+    def activate(norm: nn.Module, _: object, output: Tensor) -> Tensor:
+        return norm.get_submodule("act")(norm.get_submodule("drop")(output))
+
+    with ExitStack() as undo:
+        for norm in norms:
+            undo.enter_context(norm.register_forward_hook(activate))
         yield
