@@ -4,6 +4,8 @@ nnAudio's convolutions run on GPUs and can be trained; on a CPU an FFT is about 
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -39,8 +41,7 @@ class STFT(nn.Module):
             if self.learned is None and self.prefers_fft(padded.device):
                 frames = padded.unfold(-1, self.n_fft, self.hop_length)
                 return torch.fft.rfft(frames * self.window)
-            # cuDNN's default of ten-bit products would bury the quiet bins in rounding noise.
-            with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+            with _without_tf32():
                 parts = (self.learned or self._fixed_kernels(padded.device))(padded)
             return torch.complex(parts[..., 0], parts[..., 1]).transpose(1, 2)
 
@@ -73,6 +74,23 @@ class STFT(nn.Module):
             kernels.wsin *= self.window
             kernels.wcos *= self.window
         return kernels
+
+
+@contextmanager
+def _without_tf32() -> Iterator[None]:
+    """cuDNN's default of ten-bit products would bury the quiet bins in rounding noise.
+
+    `cudnn.flags` would reset the user's other settings, and raises once `fp32_precision` is set.
+    """
+    convolutions = torch.backends.cudnn.conv  # type: ignore[attr-defined]
+    if convolutions.fp32_precision != "tf32":
+        yield
+        return
+    convolutions.fp32_precision = "ieee"
+    try:
+        yield
+    finally:
+        convolutions.fp32_precision = "tf32"
 
 
 def magnitude(spectrum: Tensor, power: float = 1.0) -> Tensor:

@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from functools import partial
 
 import librosa
 import numpy as np
@@ -123,3 +125,32 @@ def test_only_trainable_kernels_are_saved_and_silence_gives_them_finite_gradient
     trainable = LogMel(replace(fixed.settings, trainable=True))
     trainable(torch.zeros(1, 2048)).sum().backward()
     assert [each.grad.isfinite().all() for each in trainable.parameters()] == [True, True]
+
+
+@pytest.mark.parametrize("precision", ["ieee", "tf32"])
+def test_the_convolutions_run_without_tf32_and_leave_the_users_settings(
+    monkeypatch, request, precision
+):
+    cudnn, seen = torch.backends.cudnn, []
+    monkeypatch.setattr(cudnn, "deterministic", True)
+    request.addfinalizer(partial(setattr, cudnn.conv, "fp32_precision", cudnn.conv.fp32_precision))
+    cudnn.conv.fp32_precision = precision
+    stft = STFT(FeatureSettings(trainable=True))
+    stft.learned.register_forward_pre_hook(
+        lambda *_: seen.append((cudnn.conv.fp32_precision, cudnn.deterministic))
+    )
+    stft(torch.zeros(1, 2048))
+    assert seen == [("ieee", True)] and cudnn.conv.fp32_precision == precision
+
+
+@pytest.mark.filterwarnings("ignore:Empty filters")
+@pytest.mark.parametrize("n_fft", [128, 256, 1024])
+def test_fit_warns_of_the_bands_that_are_empty_in_librosa(cli, clips, tmp_path, n_fft):
+    bank = librosa.filters.mel(sr=22050, n_fft=n_fft, fmin=32.7, fmax=8000)
+    status, _, errors = cli(
+        *("fit", "--config=timbre_fc.yaml", "--data=folder.yaml", f"--data.root={clips}"),
+        *(f"--model.features.n_fft={n_fft}", "--model.features.hop_length=128"),
+        *("--trainer.fast_dev_run=true", "--trainer.logger=false", f"--run_dir={tmp_path}"),
+    )
+    counts = [int(each) for each in re.findall(r"(\d+) of the 128 mel bands", errors)]
+    assert status == 0 and counts == [np.sum(~bank.any(axis=1))] * (n_fft < 1024)
