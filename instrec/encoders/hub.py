@@ -1,6 +1,9 @@
 """An audio model of `transformers` as an encoder: wav2vec2's kind, Whisper, AST or CLAP."""
 
 import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -50,15 +53,38 @@ class HubEncoder(Encoder):
         return whisper or clap or math.inf
 
     def _embed(self, waveforms: Tensor) -> Tensor:
-        last = self.layer == LAST_LAYER
-        output = self.network(**self._inputs(waveforms), output_hidden_states=not last)
-        if not last and self.layer >= len(output.hidden_states):
+        inputs = self._inputs(waveforms)
+        if self.layer == LAST_LAYER:
+            states = self.network(**inputs, output_hidden_states=False).last_hidden_state
+        elif self.layer < len(layers := self._hidden_states(inputs)):
+            states = layers[self.layer]
+        else:
             raise InstrecError(
-                f"{self.name} has layers 0 to {len(output.hidden_states) - 1}, so encoder.layer "
+                f"{self.name} has layers 0 to {len(layers) - 1}, so encoder.layer "
                 f"cannot be {self.layer}."
             )
-        states = output.last_hidden_state if last else output.hidden_states[self.layer]
         return self._of_audio(states, waveforms.shape[1]).mean(dim=1)
+
+    def _hidden_states(self, inputs: dict[str, Tensor]) -> Sequence[Tensor]:
+        """The input of the first transformer layer, and then the output of each.
+
+        Code for transformers 4, such as MERT's, asks its inner encoder for these and gets none.
+        """
+        seen: list[Tensor] = []
+
+        def keep(_: object, inputs: tuple[Tensor, ...], output: Any) -> None:
+            seen.extend(() if seen else inputs[:1])
+            seen.append(output[0] if isinstance(output, tuple) else output)
+
+        with ExitStack() as hooks:
+            for layer in getattr(getattr(self.network, "encoder", None), "layers", ()):
+                hooks.enter_context(layer.register_forward_hook(keep))
+            output = self.network(**inputs, output_hidden_states=True)
+        if states := getattr(output, "hidden_states", None):
+            return states
+        if not seen:
+            raise InstrecError(f"{self.name} gives only its last layer. Leave out encoder.layer.")
+        return seen
 
     def _inputs(self, waveforms: Tensor) -> dict[str, Tensor]:
         # One at a time, so that no extractor's result can depend on the rest of the batch.

@@ -187,9 +187,44 @@ class Negated(HubertModel):
 """
 
 
-def test_a_models_own_code_runs_only_when_its_hash_is_trusted(noise, tmp_path, monkeypatch):
+# As MERT does, it takes the hidden states from its inner encoder.
+CODE_FOR_VERSION_4 = """
+from transformers import HubertModel
+from transformers.modeling_outputs import BaseModelOutput
+
+class Old(HubertModel):
+    def forward(self, input_values, output_hidden_states=None):
+        states = self.feature_projection(self.feature_extractor(input_values).transpose(1, 2))
+        output = self.encoder(states, output_hidden_states=output_hidden_states, return_dict=True)
+        return BaseModelOutput(last_hidden_state=output[0], hidden_states=output.hidden_states)
+"""
+
+
+@pytest.fixture
+def _private_modules(tmp_path, monkeypatch):
     monkeypatch.setattr("transformers.dynamic_module_utils.HF_MODULES_CACHE", str(tmp_path / "m"))
     monkeypatch.syspath_prepend(tmp_path / "m")
+
+
+@pytest.mark.usefixtures("_private_modules")
+@pytest.mark.parametrize("stable", [False, True])
+def test_code_for_transformers_4_gives_each_layer(noise, tmp_path, monkeypatch, stable):
+    sizes = SMALL | {"intermediate_size": 16, "conv_dim": [8] * 7, "initializer_range": 0.2}
+    config = transformers.HubertConfig(**sizes, do_stable_layer_norm=stable)
+    model = transformers.HubertModel(config)
+    model.eval().save_pretrained(folder := tmp_path / "old")
+    transformers.Wav2Vec2FeatureExtractor(do_normalize=False).save_pretrained(folder)
+    (folder / "old.py").write_text(CODE_FOR_VERSION_4)
+    edit(folder / "config.json", auto_map={"AutoModel": "old.Old"})
+    monkeypatch.setenv("INSTREC_TRUST_REMOTE_CODE", resolve(EncoderSettings(f"hf:{folder}")).sha256)
+    for layer, states in enumerate(model(noise, output_hidden_states=True).hidden_states):
+        assert_close(load(folder, layer=layer)(noise), states.mean(1))
+    with pytest.raises(InstrecError, match="has layers 0 to 2"):
+        load(folder, layer=3)
+
+
+@pytest.mark.usefixtures("_private_modules")
+def test_a_models_own_code_runs_only_when_its_hash_is_trusted(noise, tmp_path, monkeypatch):
     folder, mark = tmp_path / "own", tmp_path / "ran"
     config = transformers.HubertConfig(**SMALL, intermediate_size=16, conv_dim=[8] * 7)
     model = transformers.HubertModel(config).eval()
