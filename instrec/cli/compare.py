@@ -9,6 +9,7 @@ import yaml
 
 from instrec.console import print_table
 from instrec.errors import InstrecError, suggest
+from instrec.runs.defaults import with_defaults
 from instrec.runs.folder import INCIDENTAL, flatten, recipe_of, saved_configs
 from instrec.tables import read_text
 
@@ -27,8 +28,12 @@ def main(args: list[str]) -> int:
     options = parser.parse_args(args)
     groups: dict[tuple[str, str], list[dict[str, float]]] = {}
     names: dict[str, str] = {}
-    for folder in dict.fromkeys(run.parent if run.is_file() else run for run in options.runs):
-        settings, metrics = _read(folder)
+    folders = dict.fromkeys(run.parent if run.is_file() else run for run in options.runs)
+    read = [_read(folder, fill=False) for folder in folders]
+    # A run lacks the options that came after it. Finding their defaults takes seconds.
+    if _some_lack_options([settings for settings, _ in read]):
+        read = [_read(folder, fill=True) for folder in folders]
+    for folder, (settings, metrics) in zip(folders, read, strict=True):
         text = json.dumps(settings)
         groups.setdefault((names.setdefault(text, recipe_of(folder)), text), []).append(metrics)
     known = list(dict.fromkeys(key for runs in groups.values() for run in runs for key in run))
@@ -47,23 +52,28 @@ def main(args: list[str]) -> int:
     return 0
 
 
-def _read(folder: Path) -> tuple[Settings, dict[str, float]]:
+def _some_lack_options(runs: list[Settings]) -> bool:
+    kinds = [(run.get("model.class_path"), run.get("data.class_path")) for run in runs]
+    return len(set(zip(kinds, map(frozenset, runs), strict=True))) > len(set(kinds))
+
+
+def _read(folder: Path, fill: bool) -> tuple[Settings, dict[str, float]]:
     if not saved_configs(folder) or not (folder / "metrics.json").is_file():
         raise InstrecError(
             f"{folder} is not a finished run: it needs config.yaml and metrics.json."
         )
     try:
-        return _settings(folder), dict(json.loads(read_text(folder / "metrics.json")))
+        return _settings(folder, fill), dict(json.loads(read_text(folder / "metrics.json")))
     except (yaml.YAMLError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InstrecError(f"The config or the metrics of {folder} are damaged.") from error
 
 
-def _settings(folder: Path) -> Settings:
+def _settings(folder: Path, fill: bool) -> Settings:
     """All but the seed. An ensemble's members count by their settings, not by their folders."""
     flat = flatten(yaml.safe_load(read_text(saved_configs(folder)[-1])))
     settings = {
         key: str(value)
-        for key, value in sorted(flat.items())
+        for key, value in sorted((with_defaults(flat) if fill else flat).items())
         if value is not None and not key.startswith(("seed_everything", *INCIDENTAL))
     }
     names = []
@@ -71,7 +81,7 @@ def _settings(folder: Path) -> Settings:
         path = Path(member)
         run = path.parent if path.name == "model.safetensors" else path
         if path.is_absolute() and saved_configs(run):  # Otherwise it is a named or a lone model.
-            own = _settings(run)
+            own = _settings(run, fill)
             member = own["model.class_path"].rpartition(".")[2]
             settings |= {f"member{number}.{key}": value for key, value in own.items()}
         names.append(member)

@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from instrec.errors import InstrecError
 from instrec.reproduce.plan import Step
+from instrec.runs.defaults import with_defaults
 from instrec.storage import write_text
 
 Settings = dict[str, Any]
@@ -60,7 +61,7 @@ class Record:
         """Note a step's settings as they are now: a recipe may have changed since the start."""
         with self.locked() as state:
             self._check_step(state, step)
-            state.runs[step.name] = self._settings(step)
+            state.runs[step.name] = self._settings(state, step)
             step.folder.mkdir(parents=True, exist_ok=True)
 
     @contextmanager
@@ -92,22 +93,29 @@ class Record:
         begun = [folder for folder in folders if folder.exists()]
         if not begun or step.name not in state.runs:
             return
-        if change := _difference(state.runs[step.name], self._settings(step)):
+        if change := _difference(state.runs[step.name], self._settings(state, step)):
             raise InstrecError(
                 f"{begun[0]} was begun with {change}.\nGive another --output, or delete that run "
                 "for every seed, and the runs that are made from it."
             )
 
-    def _settings(self, step: Step) -> Settings:
+    def _settings(self, state: State, step: Step) -> Settings:
+        """Those on record if they mean the same, since later steps have recorded their hash."""
         settings = self.resolve(step.portable)
         if step.needs:
-            earlier = json.dumps([self._settings(each) for each in step.needs], sort_keys=True)
+            needs = [self._settings(state, each) for each in step.needs]
+            earlier = json.dumps(needs, sort_keys=True)
             settings = settings | {"inputs": hashlib.sha256(earlier.encode()).hexdigest()[:12]}
-        return settings
+        recorded = state.runs.get(step.name, settings)
+        return settings if _difference(recorded, settings) else recorded
 
 
 def _difference(old: Settings, new: Settings) -> str | None:
+    """A recipe may come to name a default. With a checkpoint, its run has the defaults."""
+    if old == new:
+        return None
+    meant = [each if "ckpt_path" in each else with_defaults(each) for each in (old, new)]
     for key in old | new:
-        if old.get(key) != new.get(key):
+        if meant[0].get(key) != meant[1].get(key):
             return f"{key} {old.get(key, 'unset')}, which is now {new.get(key, 'unset')}"
     return None

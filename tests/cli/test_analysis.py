@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import torch
+import yaml
 from torch import nn
 
 from instrec import Recognizer
@@ -27,6 +28,21 @@ def run_of(train):
         return runs[recipe]
 
     return run
+
+
+def test_compare_pools_a_run_with_one_that_is_older_than_its_options(cli, trained, tmp_path):
+    config = yaml.safe_load((trained / "config.yaml").read_text())
+    for index in range(2):
+        (run := tmp_path / f"cnn-20260101-00000{index}-abcd").mkdir()
+        (run / "config.yaml").write_text(yaml.safe_dump(config))
+        (run / "metrics.json").write_text(json.dumps({"val/map": index}))
+        config["model"]["init_args"]["window"].pop("normalise", None)
+        config["model"]["init_args"].pop("decision", None)
+        config["data"]["init_args"].pop("seed", None)
+        config["trainer"].pop("barebones", None)
+    assert ["cnn", "2", "0.500", "±", "0.707"] in map(
+        str.split, cli("compare", *tmp_path.iterdir())[1].splitlines()
+    )
 
 
 def test_compare_pools_seeds_and_names_what_differs(cli, trained, tmp_path):

@@ -140,6 +140,20 @@ def test_other_settings_are_refused_but_a_change_that_the_paper_overrules_is_not
     assert reproduce()[0] == 0
 
 
+def test_a_recipe_that_comes_to_name_a_default_is_the_same_recipe(reproduce, runs):
+    def write(network):
+        model = f"{{class_path: instrec.models.HanClassifier, init_args: {{network: {network}}}}}"
+        Path("mine.yaml").write_text(f"model: {model}")
+
+    write("{slope: 0.1}")
+    assert reproduce("--seeds=1")[0] == 0
+    write("{slope: 0.1, activation: leaky_relu}")
+    assert reproduce("--data.seed=0")[0] == reproduce()[0] == 0
+    assert runs.ran[3:] == ["1/one", "1/two", "1/both"]
+    write("{slope: 0.1, activation: tanh}")
+    assert "activation unset, which is now tanh" in reproduce()[2]
+
+
 def test_a_dataset_that_has_changed_is_refused(reproduce, write_tone):
     for index in range(8):
         write_tone(Path(f"own/{('cello', 'flute')[index % 2]}/{index}.wav"), 200 + index)
