@@ -46,6 +46,10 @@ def _keys(tags: Any, key: str) -> list[str]:
     return [each for each in tags.keys() if each.lower() == key.lower()]  # noqa: SIM118
 
 
+def _without_ours(frames: list[Any]) -> list[Any]:
+    return [frame for frame in frames if frame.HashKey != _FRAME]
+
+
 def _old_covers(tags: Any) -> list[Any]:
     """Those whose type has the three letters of ID3v2.2, where later versions need a MIME type."""
     return [cover for cover in tags.getall("APIC") if cover.mime.upper() in _COVER_TYPES]
@@ -139,11 +143,11 @@ class _Frame(Field):
             return [] if others else info_frames(file)
         old = id3v1_frames(file)
         if not others:
-            return old + ape_frames(file)
+            return old + _without_ours(ape_frames(file))
         # Release 0.1 copied just the ID3v1 tag. A tag that was edited since has other encodings.
         is_copy = sorted(map(repr, others)) == sorted(map(repr, old))
         is_ours = bool(ours) and tags[ours[0]].encoding == Encoding.UTF16
-        return ape_frames(file) if is_copy and is_ours else []
+        return _without_ours(ape_frames(file)) if is_copy and is_ours else []
 
     def read(self, file: BinaryIO) -> list[str]:
         tags = self._open(file) or {}

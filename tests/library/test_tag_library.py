@@ -160,7 +160,9 @@ def test_results_without_a_stamp_are_trusted_and_then_followed(tag):
     assert tag.asked == FILES
 
 
-def test_a_file_that_changes_while_it_is_tagged_is_tagged_again(tag, monkeypatch):
+@pytest.fixture
+def b_is_replaced(monkeypatch):
+    """Each time that B has been read, a copy of A takes its place."""
     result = Recognizer._result
 
     def meanwhile(self, source, *scores):
@@ -169,6 +171,9 @@ def test_a_file_that_changes_while_it_is_tagged_is_tagged_again(tag, monkeypatch
         return result(self, source, *scores)
 
     monkeypatch.setattr(Recognizer, "_result", meanwhile)
+
+
+def test_a_file_that_changes_while_it_is_tagged_is_tagged_again(tag, b_is_replaced):
     for expected in (FILES, [B]):
         tag("--output=out.jsonl", "--resume")
         assert tag.asked == expected
@@ -270,17 +275,9 @@ def test_a_new_recording_under_an_old_name_gets_its_tags(tag, found, clips):
     assert field(A) == found[1]
 
 
-def test_a_file_that_is_replaced_after_it_was_read_does_not_get_the_old_tags(tag, monkeypatch):
-    result = Recognizer._result
-
-    def meanwhile(self, source, *scores):
-        if source.path == A:
-            shutil.copy(B, A)
-        return result(self, source, *scores)
-
-    monkeypatch.setattr(Recognizer, "_result", meanwhile)
-    status, _, errors = tag("--write-tags")
-    assert status == 1 and "changed since it was read" in errors and field(A) == ""
+def test_a_file_that_is_replaced_after_it_was_read_does_not_get_the_old_tags(tag, b_is_replaced):
+    status, _, errors = tag("--write-tags", paths=[B])
+    assert status == 1 and "changed since it was read" in errors and field(B) == ""
 
 
 def test_a_second_call_on_one_output_is_refused(tag, monkeypatch):

@@ -285,6 +285,12 @@ def test_what_players_showed_stays_visible(song, make, mend):
     assert not write_instruments(path, FOUND)
 
 
+def test_our_field_in_an_ape_tag_is_no_reason_to_write_again(song):
+    (ape := APEv2())["Instruments"] = "kazoo"
+    ape.save(path := song("mp3", bare=True))
+    assert write_instruments(path, FOUND) and not write_instruments(path, FOUND)
+
+
 def test_taglib_shows_the_field_beside_the_others(song, form):
     shown = in_taglib(path := song(form))
     write_instruments(path, FOUND)
