@@ -1,6 +1,8 @@
 """The manual's commands and examples run, or at least parse, and its links lead somewhere."""
 
 import argparse
+import json
+import math
 import os
 import re
 import shlex
@@ -69,11 +71,29 @@ def test_the_examples_run(page, home, monkeypatch):
     for example in found:
         if isinstance(example, str):
             exec(example, names)
-        elif example[0] != "fit" or "MY_CLIPS" in example:  # The demo has a test of its own.
+        elif example[0] != "fit" or "MY_CLIPS" in example:  # The demo's test is below.
             args = [*map(os.path.expanduser, example), *QUICK * (example[0] == "fit")]
             assert main(args) == 0, example
     if page == "docs/python.md":
         assert set(names["model"].model.spec.aggregation) == {"s2"}
+
+
+def test_the_readmes_first_fit_learns_the_demo_set(cli, tmp_path, monkeypatch):
+    """It is typed as it stands there, and stopped after one epoch."""
+    monkeypatch.chdir(tmp_path)
+    [line] = re.findall(r"^pip install .* && instrec (fit .*)", PAGES[0].read_text("utf-8"), re.M)
+    status, _, errors = cli(*shlex.split(line, comments=True), "--trainer.max_epochs=1")
+    assert status == 0
+    [run] = Path("runs").iterdir()
+    metrics = json.loads((run / "metrics.json").read_text())
+    supports = [value for name, value in metrics.items() if name.startswith("val/support/")]
+    # An even guess has this cross-entropy, and chance ranks at the share of each class.
+    assert metrics["val/loss"] < math.log(len(supports))
+    assert metrics["val/map"] > 2.5 / len(supports) and metrics["test/clips"] == 70
+    assert list(run.glob("wandb/offline-run-*"))
+    advice = errors.rpartition("Next: instrec ")[2].splitlines()[0]
+    piece = ROOT / "instrec/data/demo_clips/test/piece_00.ogg"
+    assert cli(*shlex.split(advice.replace("AUDIO", shlex.quote(str(piece)))))[0] == 0
 
 
 def test_every_command_parses(home, monkeypatch, capsys):

@@ -242,7 +242,12 @@ def test_bf16_with_every_augmentation_on_partly_labelled_data(train, openmic):
     run = train(
         *("--config", "swin.yaml", "--trainer.precision=bf16-mixed", "--data.num_workers=1"),
         "--model.augment={gain_db: 6, pitch_semitones: 1, mix: 0.5, mixup: 0.2, time_mask: 0.1}",
+        *("--model.network={width: 16, heads: 2, mlp: 32}", "--data.batch_size=4"),
+        "--model.window.seconds=0.5",
+        "--model.optimizer={learning_rate: 3e-3, patience: 20}",
         data=["--data", "openmic.yaml", "--data.root", openmic],
+        epochs=20,
     )
-    assert 0 < metrics(run)["test/loss"] < 5
+    # An untrained network's loss is ln 2, or 0.69, and so is that of the best constant answer.
+    assert metrics(run)["test/loss"] < 0.55 and metrics(run)["test/map"] == 1
     assert load_checkpoint(run / "best.ckpt")["instrec"]["spec"]["output"] == "sigmoid"
