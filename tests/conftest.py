@@ -3,6 +3,7 @@ import os
 import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,26 @@ settings.load_profile("quick")
 
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--gpu-device", default="cuda", help="`cpu` tries the tests of -m gpu there")
+
+
+def pytest_configure(config):
+    # A process that has seen a GPU cannot forget it, so it is hidden from a whole session.
+    if config.option.markexpr != "gpu":
+        os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m selects.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "general_midi" in item.fixturenames:
+            item.add_marker("extra")
+        for package in (name for mark in item.iter_markers("extra") for name in mark.args):
+            if find_spec(package) is None:
+                item.add_marker(pytest.mark.skip(reason=f"{package} is not installed"))
 
 
 @pytest.fixture(scope="session", autouse=True)

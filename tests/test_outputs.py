@@ -115,8 +115,10 @@ def test_empty_files_plain_text_torn_journals_and_devices_may_be_written(tmp_pat
         check_outputs([Output(path, is_results)])
 
 
+@pytest.mark.extra("onnx")
 def test_an_export_replaces_an_export_and_no_other_graph(tmp_path):
-    onnx = pytest.importorskip("onnx")
+    import onnx
+
     graph = onnx.helper.make_model(onnx.GraphProto(), producer_name="pytorch")
     onnx.save(graph, path := tmp_path / "a.onnx")
     with pytest.raises(InstrecError, match="a model"):

@@ -3,6 +3,7 @@ import re
 import shutil
 
 import numpy as np
+import onnxruntime
 import pytest
 import torch
 import yaml
@@ -122,9 +123,10 @@ def test_deconvolution_of_a_linear_network_is_the_gradient_of_the_units_energy()
     np.testing.assert_allclose(projection, picture.grad, rtol=1e-3)
 
 
+@pytest.mark.extra("onnx", "onnxscript")
 @pytest.mark.parametrize("recipe", ["swin.yaml", "han.yaml", None])
 def test_an_exported_graph_gives_the_models_scores(cli, run_of, clips, tmp_path, recipe):
-    onnxruntime, model = pytest.importorskip("onnxruntime"), run_of(recipe) if recipe else "music"
+    model = run_of(recipe) if recipe else "music"
     assert cli("export", model, "--output", tmp_path / "a.onnx")[0] == 0
     session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
     about = {

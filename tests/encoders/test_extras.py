@@ -3,7 +3,6 @@
 import json
 import sys
 import warnings
-from importlib.util import find_spec
 
 import librosa
 import numpy as np
@@ -14,10 +13,6 @@ from torch.nn import functional
 from instrec.encoders import EncoderSettings, load_encoder
 from instrec.encoders.beats import _import_lobe
 from instrec.errors import InstrecError
-
-
-def needs(package):
-    return pytest.mark.skipif(find_spec(package) is None, reason=f"{package} is not installed")
 
 
 def with_old_weight_norm(weights):
@@ -52,7 +47,7 @@ def verify(cache, noise, check_interface, capfd, caplog):
     return run
 
 
-@needs("speechbrain")
+@pytest.mark.extra("speechbrain")
 @pytest.mark.parametrize("finetuned", [False, True])
 def test_beats(verify, noise, finetuned):
     lobe = _import_lobe()
@@ -80,7 +75,7 @@ def test_beats(verify, noise, finetuned):
         assert not name.startswith("speechbrain") or not hasattr(module, "no_such_name")
 
 
-@needs("hear21passt")
+@pytest.mark.extra("hear21passt")
 @pytest.mark.filterwarnings("ignore")
 def test_passt(verify, noise, monkeypatch):
     from hear21passt.models import passt
@@ -134,7 +129,7 @@ def musicfm_front(weights, waveforms, mean, deviation):
     return functional.linear(frames, weights["linear.weight"], weights["linear.bias"])
 
 
-@needs("transformers")
+@pytest.mark.extra("transformers")
 def test_musicfm(verify, noise, cache):
     from transformers.models.wav2vec2_conformer import modeling_wav2vec2_conformer as modeling
 

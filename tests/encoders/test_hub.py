@@ -16,7 +16,7 @@ from instrec.inference.model_file import load_model
 from instrec.inference.windows import Windowing
 
 transformers = pytest.importorskip("transformers")
-pytestmark = pytest.mark.filterwarnings("ignore:At least one mel filter")
+pytestmark = [pytest.mark.extra, pytest.mark.filterwarnings("ignore:At least one mel filter")]
 
 SMALL = {"hidden_size": 16, "num_hidden_layers": 2, "num_attention_heads": 2}
 COMMIT = "c0ffee00" * 5

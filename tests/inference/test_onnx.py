@@ -84,8 +84,10 @@ def test_the_mel_filters_are_librosas(features):
     np.testing.assert_allclose(features.mel_filters(), expected.T, atol=1e-7)
 
 
+@pytest.mark.extra("onnx")
 def test_the_graph_is_valid_onnx():
-    onnx = pytest.importorskip("onnx")
+    import onnx
+
     graph = onnx.load_from_string(open_model("music", "cpu")[0].graph())
     onnx.checker.check_model(graph, full_check=True)
     operators = [node.op_type for node in graph.graph.node]

@@ -46,6 +46,7 @@ def test_names_stay_text_and_nothing_is_fetched(page):
     assert page.count("</script>") == 1
 
 
+@pytest.mark.extra
 def test_filtering_and_seeking_with_a_thousand_files(page, tmp_path):
     if not (browser := shutil.which("chromium")):
         pytest.skip("needs chromium")
