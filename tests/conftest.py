@@ -143,10 +143,11 @@ def clips(tmp_path_factory):
 def train(tmp_path_factory, clips):
     """Runs a training command in this process, by default on `clips`, and returns its folder."""
 
-    def run(*args, command="fit", data=None, epochs=1, logger=False):
+    def run(*args, command="fit", data=None, epochs=1, logger=False, report=False):
         root = tmp_path_factory.mktemp("runs")
         data = ["--data", "folder.yaml", "--data.root", clips] if data is None else data
         trainer = [f"--trainer.default_root_dir={root}", f"--trainer.logger={str(logger).lower()}"]
+        trainer += [] if report or logger else ["--report=false"]  # It takes seconds.
         assert (
             main([command, *map(str, [*data, *trainer, f"--trainer.max_epochs={epochs}", *args])])
             == 0

@@ -36,7 +36,7 @@ def main(args: list[str]) -> int:
     )
     add("--method", default="best", help="the aggregation to store; default: the best per class")
     add("--seed", type=int, default=0, help="of the removed stems and the split")
-    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: a CUDA GPU if any")
+    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: the quicker for the job")
     add("--format", choices=("table", "json"), default="table")
     options = parser.parse_args(args)
 

@@ -1,5 +1,6 @@
 """Finding the YAML files of a training command, and putting its arguments in a working order."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from instrec.cli.yaml_reader import read_config
 from instrec.errors import InstrecError, suggest
 from instrec.resources import configs_dir
 from instrec.runs.folder import is_saved_config, saved_configs
-from instrec.runs.machines import for_this_machine
+from instrec.runs.launch import for_this_machine
 
 # In the order in which they apply: a recipe, then the files that replace a part of it.
 _FOLDERS = {"--config": "", "--data": "data", "--trainer": "trainer"}
@@ -33,6 +34,7 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
             option = "--data:keep" if option == "--data" else option
             flags.append(option if value is None else f"{option}={value}")
     checkpoint = dict(_pairs(args)).get("--ckpt_path")
+    refuse_url("--ckpt_path", checkpoint)
     name = files["--config"][0].stem if files["--config"] else None
     if checkpoint and not Path(checkpoint).is_file():
         raise InstrecError(f"There is no checkpoint {checkpoint}. Give a run's last or best.ckpt.")
@@ -43,6 +45,15 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
     flags.sort(key=lambda flag: not flag.startswith(("--model=", "--data:keep=")))
     inlined = [_inline(command, key, path, checkpoint) for key in files for path in files[key]]
     return inlined + flags, name
+
+
+def refuse_url(option: str, path: object) -> None:
+    """`Path` would turn s3://bucket into a local folder named `s3:`."""
+    if re.match(r"\w[\w+.-]+://", str(path)):
+        raise InstrecError(
+            f"{option} must be on a file system, and {path} is a URL. Mount it, or use a local "
+            "folder and copy that."
+        )
 
 
 def _keep_as_trained(recipe: dict[str, Any], run: Path) -> None:

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from instrec.console import print_table, say
+from instrec.console import print_table, printable_lines, say
 from instrec.errors import InstrecError
 from instrec.outputs import Output, check_outputs, model_files
 from instrec.storage import write_text
@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--labels", type=Path, metavar="FILE", help="the label table, if it is not found")
     add("--format", choices=("table", "json"), default="table")
     add("--report", type=Path, metavar="FILE.html", help="write a page with the worst mistakes")
-    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: a CUDA GPU if any")
+    add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: the quicker for the job")
     return parser
 
 
@@ -62,7 +62,7 @@ def main(args: list[str]) -> int:
     else:
         for table in report.tables:
             print_table(table.header, table.text_rows(), table.title)
-        print("\n".join(report.notes))
+        print(printable_lines("\n".join(report.notes)))
     if options.report:
         add_mistakes(report, scored)
         write_text(options.report, report.html())

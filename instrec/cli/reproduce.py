@@ -14,7 +14,7 @@ from instrec.console import print_table, quote, say
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.outputs import Output, check_outputs
 from instrec.resources import configs_dir
-from instrec.runs.machines import is_one_of_several
+from instrec.runs.launch import is_one_of_several
 
 if TYPE_CHECKING:
     from instrec.reproduce.plan import Plan, Step
@@ -117,7 +117,7 @@ def _parse(args: list[str]) -> tuple[argparse.Namespace, list[str]]:
 def _look_at_data(plan: "Plan", dry_run: bool) -> tuple["Plan", dict[str, Any]]:
     """The plan with the dataset's classes, and what every run of the folder must agree on."""
     from instrec.cli.reproduce_inputs import open_data, settings_of
-    from instrec.data.cache import fingerprint
+    from instrec.data.digests import fingerprint
 
     flags = [*plan.trainer_flags(), *plan.flags]
     shared = settings_of(flags)

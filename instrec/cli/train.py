@@ -1,42 +1,44 @@
 """`fit`, `validate`, `test` and `predict`: LightningCLI, with a run folder."""
 
 import logging
-import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import yaml
 from lightning import LightningModule, Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.plugins.environments import ClusterEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 
-from instrec.cli.configs import arrange
+from instrec.cli.configs import arrange, refuse_url
 from instrec.cli.parser import Parser, check_shapes, plain_settings
 from instrec.console import say
 from instrec.data import ClipDataModule, DemoDataModule
 from instrec.errors import InstrecError
 from instrec.inference.named import is_named
+from instrec.locks import locked
 from instrec.models import EnsembleClassifier, FineTuneClassifier
 from instrec.models.distributed import gather
+from instrec.models.evaluator import check_count
 from instrec.runs.checkpoints import load_checkpoint
-from instrec.runs.folder import check_run_dir, run_folder
-from instrec.runs.run import Module, Run
+from instrec.runs.cluster import check_processes, cluster_environment
+from instrec.runs.folder import LOCK, MODELS, PATHS, check_resumption, check_run_dir, run_folder
+from instrec.runs.run import Module, Run, listed
 from instrec.runs.slurm import SlurmCommand, requeue_on_signal
 from instrec.runs.unseen import choose_test_clips
 
 _SAVED = ("seed_everything", "test_after_fit", "model", "data", "trainer")
-_PATHS = ("root", "labels", "extra_train", "validation", "checkpoint")
-_MODELS = ("members", "teachers", "start_from")
 # Lightning's advice on what is deliberate here.
 _ADVICE = (
     "LightningCLI's args parameter is intended",
     r"The '\w+' does not have many workers",
     "The number of training batches .* is smaller than the logging interval",
     r"Using `?DistributedSampler`? with the dataloaders",
-    "You're resuming from a checkpoint that ended before the epoch ended",
+    "The `srun` command is available on your system but is not used",
     "Be aware that when using `ckpt_path`, callbacks",
     "Checkpoint directory .* exists and is not empty",
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",
@@ -44,12 +46,16 @@ _ADVICE = (
 
 
 class InstrecCLI(LightningCLI):
-    """Adds the run folder, and the scoring that ends `fit`."""
+    """Adds the run folder, and the scoring that ends `fit`.
+
+    It parses without subcommands, with which Lightning lets a checkpoint overrule the flags.
+    """
 
     model: Module
 
-    def __init__(self, args: list[str], recipe: str | None, slurm: SlurmCommand | None) -> None:
-        self._recipe, self._slurm = recipe, slurm
+    def __init__(self, command: str, args: list[str]) -> None:
+        self.command, self._slurm = command, SlurmCommand.detect([command, *args])
+        args, self._recipe = arrange(command, args)
         super().__init__(
             LightningModule,
             subclass_mode_model=True,
@@ -62,7 +68,8 @@ class InstrecCLI(LightningCLI):
                 "enable_model_summary": False,
             },
             parser_class=Parser,
-            parser_kwargs={"prog": "instrec"},
+            parser_kwargs={"prog": f"instrec {command}"},
+            run=False,
             args=args,
             auto_configure_optimizers=False,
             load_from_checkpoint_support=False,
@@ -76,17 +83,21 @@ class InstrecCLI(LightningCLI):
             help="End `fit` by scoring the best weights on the test split.",
         )
         parser.add_argument(
+            "--report",
+            type=bool,
+            default=True,
+            help="Draw the figures of report.html, which takes some seconds.",
+        )
+        parser.add_argument(
             "--run_dir",
             type=str | None,
             default=None,
             help="Use exactly this run folder. If it holds this run already, resume it.",
         )
-
-    def _parse_ckpt_path(self) -> None:
-        """Lightning would let a checkpoint's options overrule the flags."""
+        parser.add_method_arguments(Trainer, self.command, skip={*self.subcommands()[self.command]})
 
     def instantiate_classes(self) -> None:
-        check_shapes(self.config[str(self.subcommand)])
+        check_shapes(self.config)
         try:
             super().instantiate_classes()
         except ValueError as error:  # jsonargparse wraps what a constructor raises.
@@ -98,68 +109,86 @@ class InstrecCLI(LightningCLI):
             self.parser.error(str(error))
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
-        command = str(self.subcommand)
         if not isinstance(self.model, Module):
             raise InstrecError("--model must be a class of instrec.models, or derive from one.")
         if self.datamodule is None:
             raise InstrecError("Name a dataset, such as --data folder.yaml --data.root DIR.")
-        if command == "fit" and isinstance(self.model, EnsembleClassifier):
+        if self.command == "fit" and isinstance(self.model, EnsembleClassifier):
             raise InstrecError("An ensemble's members are trained already; run it with `test`.")
-        settings = plain_settings(self._parser(command), self.config[command])
-        checkpoint = settings.pop("ckpt_path", None)
-        settings = {key: settings[key] for key in _SAVED if key in settings}
+        settings = self._saved(self.config)
         _make_paths_absolute(settings)
-        given = dict(self._get(self.config_init, "trainer"))
-        self.run = self._open_run(
-            command, settings, given["default_root_dir"] or "runs", checkpoint
-        )
-        options = self.run.trainer_options(self.model, command, given)
+        given = dict(self.config_init["trainer"])
+        self.checkpoint: str | None = self.config.get("ckpt_path")
+        self.run = self._open_run(settings, given["default_root_dir"] or "runs")
+        plugins = listed(given["plugins"])
+        own = [each for each in plugins if isinstance(each, ClusterEnvironment)]
+        own += listed(getattr(given["strategy"], "cluster_environment", None))
+        self._cluster = own[0] if own else cluster_environment()
+        given["plugins"] = plugins + ([] if own else listed(self._cluster))
+        options = self.run.trainer_options(self.model, self.command, given)
         try:
             trainer = super().instantiate_trainer(**options)
         except (ValueError, TypeError, ImportError, MisconfigurationException) as error:
             raise InstrecError(f"The trainer's options do not work here: {error}") from error
-        cluster = getattr(trainer.strategy, "cluster_environment", None)
-        # Without a port Lightning picks a free one, at which no other node can know to call.
-        alone = isinstance(cluster, LightningEnvironment) and "MASTER_PORT" not in os.environ
-        if trainer.num_nodes > 1 and alone:
-            raise InstrecError(
-                f"This would wait for ever for {trainer.num_nodes} nodes. Start it with srun or "
-                "torchrun, or add --trainer.num_nodes 1 --trainer.devices auto."
-            )
+        check_processes(trainer, self._cluster)
         return trainer
 
-    def _open_run(
-        self, command: str, settings: dict[str, Any], root: str, checkpoint: str | None
-    ) -> Run:
-        """Choose the folder. If the command has run there before, `fit` resumes."""
-        folder, slurm = run_folder(root, command, self._recipe, checkpoint), self._slurm
-        earlier = None
-        if run_dir := self._get(self.config, "run_dir"):
-            earlier, slurm = Path(run_dir).expanduser(), None
-            check_run_dir(earlier, command, settings)
+    def _saved(self, config: Any) -> dict[str, Any]:
+        settings = plain_settings(self.parser, config)
+        return {key: settings[key] for key in _SAVED if key in settings}
+
+    def _with_defaults(self, saved: dict[str, Any]) -> dict[str, Any]:
+        """Without the trainer, whose callbacks and loggers may not be at hand any more."""
+        known = {key: value for key, value in saved.items() if key != "trainer"}
+        try:
+            return self._saved(self.parser.parse_string(yaml.safe_dump(known)))
+        except InstrecError:  # It names a class that is not at hand, so it differs anyway.
+            return saved
+
+    def _open_run(self, settings: dict[str, Any], root: str) -> Run:
+        """Choose the folder: the one that is named, the one from before a requeue, or a new one."""
+        refuse_url("--trainer.default_root_dir", root)
+        refuse_url("--run_dir", run_dir := self.config["run_dir"])
+        folder, slurm = run_folder(root, self.command, self._recipe, self.checkpoint), self._slurm
+        if run_dir:
+            folder, slurm = Path(run_dir).expanduser(), None
+            if folder.is_file():
+                raise InstrecError(f"{folder} is a file. Give --run_dir a new or empty folder.")
         elif folder.exists():  # --ckpt_path names it, after a requeue too.
             slurm = None
         elif slurm:
-            earlier = slurm.earlier_folder(folder.parent)
-        if earlier and command == "fit" and (last := earlier / "last.ckpt").is_file():
-            self.config_init[command]["ckpt_path"] = str(last)
-            return Run(earlier, settings, restarted=True, slurm=slurm)
-        return Run(earlier or folder, settings, slurm=slurm)
+            folder = slurm.earlier_folder(folder.parent) or folder
+        self._is_named_by_checkpoint = not (run_dir or slurm)
+        return Run(folder, settings, slurm)
 
-    def _run_subcommand(self, subcommand: str) -> None:
+    def execute(self) -> None:
+        """Run the command. If it has run in this folder before, `fit` resumes."""
         failed = True
-        try:
-            with requeue_on_signal(self.trainer):
-                super()._run_subcommand(subcommand)
-            failed = False
-        finally:
-            if wandb := sys.modules.get("wandb"):
-                wandb.finish(exit_code=int(failed))
-            if failed and self.trainer.is_global_zero:
-                self.run.discard_failed_start()
+        with ExitStack() as held:
+            folder = self.run.folder
+            if self.trainer.is_global_zero:
+                busy = f"Another process is running in {folder}. Give this one its own --run_dir."
+                held.enter_context(locked(folder / LOCK, busy))
+            try:
+                self._prepare()
+                with requeue_on_signal(self.trainer, self._cluster):
+                    getattr(self, self.command)()
+                failed = False
+            finally:
+                if wandb := sys.modules.get("wandb"):
+                    wandb.finish(exit_code=int(failed))
+                if failed and self.trainer.is_global_zero:
+                    self.run.discard_failed_start()
 
-    def after_instantiate_classes(self) -> None:
-        checkpoint = self.config_init[str(self.subcommand)].get("ckpt_path")
+    def _prepare(self) -> None:
+        run, last = self.run, self.run.folder / "last.ckpt"
+        if self.config["run_dir"]:
+            check_run_dir(run.folder, self.command, run.settings, self._with_defaults)
+        if self.command == "fit" and last.is_file():
+            run.resumed, run.restarted = True, not self._is_named_by_checkpoint
+            self.checkpoint = str(last)
+        if (checkpoint := self.checkpoint) and self.command == "fit":
+            check_resumption(Path(checkpoint).parent, run.settings, self._with_defaults)
         if checkpoint and isinstance(self.model, FineTuneClassifier):
             self.model.continue_from(load_checkpoint(checkpoint))
         if isinstance(self.datamodule, ClipDataModule):
@@ -176,28 +205,40 @@ class InstrecCLI(LightningCLI):
         stored = load_checkpoint(checkpoint)["instrec"] if checkpoint else {}
         return tuple(stored.get("spec", {}).get("class_names", ()))
 
-    def fit(self, model: Module, ckpt_path: str | None, **_: Any) -> None:
-        self.trainer.fit(model, datamodule=self.datamodule, ckpt_path=ckpt_path)
+    def fit(self) -> None:
+        try:
+            self.trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=self.checkpoint)
+        except ValueError as error:
+            if "`val_check_interval`" not in str(error):
+                raise
+            raise InstrecError(
+                f"--trainer.val_check_interval is more than the {self.trainer.num_training_batches}"
+                " batches of an epoch. Lower it, or count across epochs with "
+                "--trainer.check_val_every_n_epoch null."
+            ) from error
         if self.trainer.fast_dev_run:  # type: ignore[attr-defined]
             return
-        test = self.config["fit"]["test_after_fit"] and bool(self.datamodule.stored("test"))
+        test = self.config["test_after_fit"] and bool(self.datamodule.stored("test"))
         self._score(self.run.best_checkpoint(), validate=True, test=test)
 
-    def validate(self, ckpt_path: str | None, **_: Any) -> None:
-        self._score(ckpt_path, validate=True, test=False)
+    def validate(self) -> None:
+        self._score(self.checkpoint, validate=True, test=False)
 
-    def test(self, ckpt_path: str | None, **_: Any) -> None:
-        own_data = self._choose_test_clips(ckpt_path)
-        self._score(ckpt_path, validate=own_data and self.model.calibrates, test=True)
+    def test(self) -> None:
+        own_data = self._choose_test_clips(self.checkpoint)
+        self._score(self.checkpoint, validate=own_data and self.model.calibrates, test=True)
 
-    def predict(self, model: Module, ckpt_path: str | None, **_: Any) -> None:
-        self._choose_test_clips(ckpt_path)
-        batches: Any = self.trainer.predict(model, datamodule=self.datamodule, ckpt_path=ckpt_path)
-        records = gather(self.trainer, [record for batch in batches for record in batch])
+    def predict(self) -> None:
+        trainer, data = self.trainer, self.datamodule
+        self._choose_test_clips(self.checkpoint)
+        batches: Any = trainer.predict(self.model, datamodule=data, ckpt_path=self.checkpoint)
+        records = gather(trainer, [record for batch in batches for record in batch])
+        if trainer.limit_predict_batches == 1 and isinstance(trainer.limit_predict_batches, float):
+            check_count("the prediction", len(records), len(trainer.predict_dataloaders.dataset))  # type: ignore[union-attr]
         # With fewer clips than processes, some were repeated.
-        if len(records) <= self.trainer.world_size:
-            records = list({record["path"]: record for record in records}.values())
-        self.run.write_predictions(self.trainer, records)
+        if len(records) <= trainer.world_size:
+            records = list({(r["path"], r.get("start"), r.get("end")): r for r in records}.values())
+        self.run.write_predictions(trainer, records)
 
     def _choose_test_clips(self, checkpoint: str | None) -> bool:
         """Whether the data is the model's own."""
@@ -212,7 +253,7 @@ class InstrecCLI(LightningCLI):
         for stage in [self.trainer.validate] * validate + [self.trainer.test] * test:
             stage(self.model, datamodule=self.datamodule, ckpt_path=checkpoint, verbose=False)
             checkpoint = None  # Loading it again would undo what validation has fitted.
-        self.run.write_results(self.trainer, self.model)
+        self.run.write_results(self.trainer, self.model, self.config["report"])
 
 
 def _make_paths_absolute(settings: dict[str, Any]) -> None:
@@ -220,13 +261,14 @@ def _make_paths_absolute(settings: dict[str, Any]) -> None:
     for key, value in settings.items():
         if isinstance(value, dict):
             _make_paths_absolute(value)
-        elif value and key in (*_PATHS, *_MODELS):
-            names = [
-                str(Path(each).absolute())
-                if Path(each).exists() and not (key in _MODELS and is_named(each))
-                else str(each)
-                for each in (value if isinstance(value, list) else [value])
-            ]
+        elif value and key in (*PATHS, *MODELS):
+            names = []
+            for each in value if isinstance(value, list) else [value]:
+                refuse_url(key, each)
+                path = Path(each)
+                if path.exists() and not (key in MODELS and is_named(each)):
+                    each = path.resolve() if ".." in path.parts else path.absolute()
+                names.append(str(each))
             settings[key] = names if isinstance(value, list) else names[0]
 
 
@@ -236,9 +278,8 @@ def main(args: list[str]) -> int:
     with warnings.catch_warnings():
         for advice in _ADVICE:
             warnings.filterwarnings("ignore", advice)
-        arranged, recipe = arrange(args[0], args[1:])
         try:
-            InstrecCLI([args[0], *arranged], recipe, SlurmCommand.detect(args))
+            InstrecCLI(args[0], args[1:]).execute()
         except MisconfigurationException as error:
             raise InstrecError(str(error)) from error
         except SIGTERMException:  # It would exit with 0, and a job script would take that for done.

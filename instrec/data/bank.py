@@ -8,7 +8,8 @@ import numpy as np
 
 from instrec.audio import read, resample
 from instrec.console import progress, say
-from instrec.data.cache import Entry, cached, fingerprint
+from instrec.data.cache import Entry, cached
+from instrec.data.digests import fingerprint
 from instrec.data.sources import Source
 from instrec.data.teachers import Teachers
 from instrec.errors import AudioError, InstrecError

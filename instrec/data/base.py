@@ -1,8 +1,8 @@
 """The shared data module."""
 
 import os
-from collections.abc import Sequence, Set
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,18 +11,20 @@ import numpy as np
 import torch
 from lightning import LightningDataModule, Trainer
 from lightning.pytorch.trainer.states import TrainerFn
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader
 
 from instrec.console import say
 from instrec.data import embeddings
-from instrec.data.cache import clip_digests, recording_digests
+from instrec.data.cache import own_code
 from instrec.data.clip import SPLITS, Clip, InputSpec, Split
 from instrec.data.datasets import Crops, Draws, StoredClip, WholeClips
+from instrec.data.digests import clip_digests, fingerprint, recording_digests
 from instrec.data.extra import extra_clips
-from instrec.data.splits import assign_splits
+from instrec.data.sampling import Epochs, RestOfEpoch, ResumableLoader, Windows
+from instrec.data.seen import seen_clips
+from instrec.data.splits import split_clips
 from instrec.data.storing import store_clips
 from instrec.errors import InstrecError, check_range, suggest
-from instrec.inference.spec import short_digest
 
 _MANY_CLIPS = 20_000
 
@@ -57,6 +59,7 @@ class ClipDataModule(LightningDataModule):
         check_range("data.test_fraction", self.test_fraction, 0, 1 - self.val_fraction + 1e-9)
         self.model_classes: Sequence[str] = ()  # A stored model's. Set them before `clips` is used.
         self._input_spec: InputSpec | None = None
+        self.run_seed = torch.initial_seed()  # Of the order and the crops of training.
         self._stored: dict[tuple[Split, str], list[StoredClip]] = {}
 
     def list_clips(self) -> list[Clip]:
@@ -93,15 +96,12 @@ class ClipDataModule(LightningDataModule):
     def splits(self) -> dict[Split, list[tuple[Clip, str]]]:
         """The clips of each split, with the digests of their audio."""
         digests = self._digests(self.clips)
-        recordings = recording_digests(self.clips, digests)
-        assigned = assign_splits(
-            self.clips, recordings, self.val_fraction, self.test_fraction, self.seed
-        )
+        assigned = split_clips(self.clips, self.val_fraction, self.test_fraction, self.seed)
         if copies := assigned.count(None):
             self._say(f"Left out {copies} clips whose recording is also among the held-out ones.")
         listed = list(zip(self.clips, digests, assigned, strict=True))
         splits = {split: [(c, d) for c, d, where in listed if where == split] for split in SPLITS}
-        held_out = _by_digest(splits["val"] + splits["test"])
+        held_out = [clip for clip, _ in splits["val"] + splits["test"]]
         for folder in [self.extra_train] if isinstance(self.extra_train, str) else self.extra_train:
             extra = extra_clips(
                 Path(folder).expanduser(), self.class_names, held_out, self.model_classes, self._say
@@ -109,26 +109,24 @@ class ClipDataModule(LightningDataModule):
             splits["train"] += zip(extra, self._digests(extra), strict=True)
         return splits
 
-    def digests(self, split: Split | None = None) -> set[str]:
-        """The hashes of all audio that a split, or the whole dataset, is made from."""
-        if split is None:
-            return set(_by_digest(list(zip(self.clips, self._digests(self.clips), strict=True))))
-        return set(_by_digest(self.splits[split]))
+    def recordings(self, split: Split | None = None) -> list[Clip]:
+        """The audio that a split, or the whole dataset, is made from."""
+        return [clip for clip, _ in self.splits[split]] if split else self.clips
 
-    def test_on_all_but(self, seen: Set[str]) -> int:
+    def digests(self, split: Split) -> set[str]:
+        """What a model records of a split, to know its audio again."""
+        return set().union(*recording_digests(self.recordings(split)))
+
+    def test_on_all_but(self, record: Iterable[str]) -> int:
         """Test on the prescribed test split, or on every clip if there is none.
 
-        Clips whose recording's `short_digest` is in `seen` are left out, and counted.
+        The clips that a model's `record` holds are left out, and counted.
         """
-        listed = list(zip(self.clips, self._digests(self.clips), strict=True))
-        listed = [each for each in listed if each[0].split == "test"] or listed
-        recordings = recording_digests([clip for clip, _ in listed], [d for _, d in listed])
-        unseen = [
-            each
-            for each, recording in zip(listed, recordings, strict=True)
-            if short_digest(each[1]) not in seen and short_digest(recording) not in seen
-        ]
-        self.splits, self._stored = {"train": [], "val": [], "test": unseen}, {}
+        listed = [clip for clip in self.clips if clip.split == "test"] or self.clips
+        seen = set(map(id, seen_clips(listed, record)))
+        unseen = [clip for clip in listed if id(clip) not in seen]
+        test = list(zip(unseen, self._digests(unseen), strict=True))
+        self.splits, self._stored = {"train": [], "val": [], "test": test}, {}
         return len(listed) - len(unseen)
 
     @property
@@ -167,6 +165,8 @@ class ClipDataModule(LightningDataModule):
         recipe = f"audio-{input_spec.sample_rate}"
         if input_spec.embedder:
             recipe = embeddings.recipe_name(input_spec.embedder, input_spec.window)
+        if own := self._own_computation:
+            recipe = f"{recipe}-{own[:16]}"
         key = split, f"{recipe} {input_spec.instrument}"
         if key not in self._stored:
             self._stored[key] = self._store(
@@ -175,7 +175,7 @@ class ClipDataModule(LightningDataModule):
         return self._stored[key]
 
     def compute(self, clip: Clip, input_spec: InputSpec) -> np.ndarray:
-        """What the cache keeps of a clip."""
+        """What the cache keeps of a clip. A subclass that overrides this gets its own entries."""
         samples, warning = clip.read(input_spec.sample_rate)
         if warning:
             self._say(f"Warning: {clip.path}: {warning}")
@@ -185,7 +185,7 @@ class ClipDataModule(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Any]:
         crops = Crops(self.stored("train"), self.class_names, self.input_spec)
-        dataset: Dataset[Any] = crops
+        dataset: Windows = crops
         batch_size = self.batch_size
         if self.input_spec.draws:
             steps, batches = self.input_spec.draws
@@ -195,11 +195,13 @@ class ClipDataModule(LightningDataModule):
             )
         return self._training_loader(dataset, batch_size)
 
-    def _training_loader(self, dataset: Dataset[Any], batch_size: int) -> DataLoader[Any]:
-        return DataLoader(
-            dataset,
+    def _training_loader(self, windows: Windows, batch_size: int) -> DataLoader[Any]:
+        epochs = Epochs(windows, self.run_seed)
+        training = self.trainer if self.trainer and self.trainer.training else None
+        return ResumableLoader(
+            epochs,
             batch_size=batch_size,
-            shuffle=True,
+            sampler=RestOfEpoch(epochs, batch_size, training),
             num_workers=self.num_workers,
             persistent_workers=self.num_workers > 0,
             pin_memory=self.device.type == "cuda",
@@ -230,6 +232,23 @@ class ClipDataModule(LightningDataModule):
             raise InstrecError("A generator learns from the dataset alone; drop data.extra_train.")
         return [each for each in self.splits[split] if each[0].labels == {instrument}]
 
+    @cached_property
+    def _own_computation(self) -> str | None:
+        """Differs with the code and the options of a subclass that changes what is cached."""
+        kinds = {type(clip) for clip in self.clips}
+        code = {own_code(type(self), "compute"), *(own_code(kind, "read") for kind in kinds)}
+        if code == {None}:
+            return None
+        shared = {*vars(ClipDataModule()), *dir(ClipDataModule)} - {"seed"}
+        declared = {option.name for option in fields(self)}
+        options = {
+            name: value
+            for name, value in sorted(vars(self).items())
+            if name not in shared
+            and (name in declared or isinstance(value, str | int | float | tuple | list | Path))
+        }
+        return fingerprint(sorted(filter(None, code)), options)
+
     def _digests(self, clips: Sequence[Clip]) -> list[str]:
         if len(clips) >= _MANY_CLIPS:
             self._say(f"Checking the files of {len(clips):,} clips.")
@@ -249,12 +268,6 @@ class ClipDataModule(LightningDataModule):
             say(message)
 
 
-def _by_digest(listed: Sequence[tuple[Clip, str]]) -> dict[str, Clip]:
-    """The clips by their digest, and spans by that of their whole recording too."""
-    clips, digests = [clip for clip, _ in listed], [digest for _, digest in listed]
-    return dict(zip(digests + recording_digests(clips, digests), clips * 2, strict=True))
-
-
 def labelled_data(trainer: Trainer) -> ClipDataModule:
     if not isinstance(data := getattr(trainer, "datamodule", None), ClipDataModule):
         raise InstrecError("This needs a labelled dataset, such as --data folder.yaml.")
@@ -264,7 +277,7 @@ def labelled_data(trainer: Trainer) -> ClipDataModule:
 def hand_over(trainer: Trainer, input_spec: InputSpec) -> None:
     """For a model's `setup`: tell the run's data module what to serve."""
     if isinstance(data := getattr(trainer, "datamodule", None), ClipDataModule):
-        data.input_spec = input_spec
+        data.input_spec, data.run_seed = input_spec, trainer.strategy.broadcast(data.run_seed)
 
 
 def prepare(trainer: Trainer, input_spec: InputSpec) -> None:

@@ -55,7 +55,7 @@ def label_matrices(
     return np.array(targets, bool).reshape(shape), np.array(known, bool).reshape(shape)
 
 
-class Crops(Dataset[Batch]):
+class Crops:
     """An epoch of training windows: as many from each clip as fit into it, and at least one."""
 
     def __init__(
@@ -73,13 +73,14 @@ class Crops(Dataset[Batch]):
     def __len__(self) -> int:
         return len(self.items)
 
-    def __getitem__(self, item: int) -> Batch:
-        index, tile = self.items[item]
-        entry = self.stored[index].entry
-        inputs = (
-            entry.row(tile).load() if self.input_spec.embedder else self._crop(index, entry, tile)
-        )
-        return Batch(torch.tensor(inputs), self.targets[index], self.known[index])
+    def draw(self, index: int, rng: np.random.Generator) -> Batch:
+        clip, tile = self.items[index]
+        entry = self.stored[clip].entry
+        if self.input_spec.embedder:
+            inputs = entry.row(tile).load()
+        else:
+            inputs = self._crop(clip, entry, tile, rng)
+        return Batch(torch.tensor(inputs), self.targets[clip], self.known[clip])
 
     def _count(self, stored: StoredClip) -> int:
         if self.input_spec.embedder:
@@ -90,11 +91,11 @@ class Crops(Dataset[Batch]):
         fitting = max(1, int(stored.length / self.size + 0.01))
         return fitting if self.input_spec.crops == "tiles" else min(fitting, _MAX_CROPS_PER_CLIP)
 
-    def _crop(self, index: int, samples: Entry, tile: int) -> np.ndarray:
+    def _crop(self, index: int, samples: Entry, tile: int, rng: np.random.Generator) -> np.ndarray:
         input_spec, window = self.input_spec, self.input_spec.window
         size = self.size
         if input_spec.pitch_semitones:
-            speed = 2 ** (input_spec.pitch_semitones * (2 * torch.rand(()).item() - 1) / 12)
+            speed = 2 ** (input_spec.pitch_semitones * rng.uniform(-1, 1) / 12)
             size = fft.next_fast_len(round(size * speed))
         if window.mode == "onset":
             if index not in self._onsets:
@@ -104,7 +105,7 @@ class Crops(Dataset[Batch]):
         elif input_spec.crops == "tiles":
             start = tile * self.size
         else:
-            start = int(torch.randint(max(0, len(samples) - size) + 1, ()))
+            start = int(rng.integers(max(0, len(samples) - size) + 1))
         crop = window.fill(samples[start : start + size], size)
         if size == self.size:
             return crop
@@ -112,7 +113,7 @@ class Crops(Dataset[Batch]):
         return np.asarray(fft.irfft(fft.rfft(crop), self.size) * (self.size / size))
 
 
-class Draws(Dataset[Batch]):
+class Draws:
     """`count` windows drawn with replacement, so that even a few clips fill every batch."""
 
     def __init__(self, crops: Crops, count: int) -> None:
@@ -121,8 +122,8 @@ class Draws(Dataset[Batch]):
     def __len__(self) -> int:
         return self.count
 
-    def __getitem__(self, item: int) -> Batch:
-        return self.crops[int(torch.randint(len(self.crops), ()))]
+    def draw(self, index: int, rng: np.random.Generator) -> Batch:
+        return self.crops.draw(int(rng.integers(len(self.crops))), rng)
 
 
 class WholeClips(Dataset[tuple[int, Entry]]):

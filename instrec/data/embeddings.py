@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from instrec.data.cache import fingerprint
+from instrec.data.digests import fingerprint
 from instrec.encoders.releases import musicfm_statistics
 from instrec.inference.embedder import Embedder
 from instrec.inference.torch_model import normalise_peak

@@ -1,14 +1,15 @@
 """Extra training clips, and the guard against generators that saw held-out audio."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from instrec import console
-from instrec.data.cache import clip_digests, recording_digests
 from instrec.data.clip import Clip
+from instrec.data.digests import recording_digests
 from instrec.data.labelled import MANIFEST, list_folder
+from instrec.data.seen import seen_clips
 from instrec.errors import InstrecError, suggest
 from instrec.tables import read_text
 
@@ -16,19 +17,19 @@ from instrec.tables import read_text
 def extra_clips(
     folder: Path,
     class_names: Sequence[str],
-    held_out: Mapping[str, Clip],
+    held_out: Sequence[Clip],
     model_classes: Sequence[str] = (),
     say: Callable[[str], None] = console.say,
 ) -> list[Clip]:
-    """The clips of a labelled folder, or of generated folders in it. `held_out` is by digest."""
+    """The clips of a labelled folder, or of generated folders in it."""
     if not folder.is_dir():
         raise InstrecError(f"There is no folder {folder}. Check --data.extra_train.")
     manifests = sorted(folder.rglob(MANIFEST))
     for manifest in manifests:
-        if seen := sorted(held_out.keys() & _training_digests(manifest)):
+        if seen := seen_clips(held_out, _training_digests(manifest)):
             raise InstrecError(
                 f"The generator of {manifest.parent} was trained on {len(seen)} of this run's "
-                f"validation or test clips, such as {held_out[seen[0]].path}.\n"
+                f"validation or test clips, such as {seen[0].path}.\n"
                 "Train it with the same data seed, split and fractions as this run."
             )
     folders = dict.fromkeys([folder, *(manifest.parent for manifest in manifests)])
@@ -38,12 +39,13 @@ def extra_clips(
     clips = list({(clip.path, clip.span): clip for clip in listed}.values())
     if not clips:
         raise InstrecError(f"There are no labelled audio files in {folder}.")
-    for clip, digest in zip(clips, recording_digests(clips, clip_digests(clips)), strict=True):
+    for clip in clips:
         for name in clip.labels.difference(class_names):
             hint = suggest(name, class_names)
             raise InstrecError(f"{clip.path} is labelled {name}, which the dataset lacks. {hint}")
-        if twin := held_out.get(digest):
-            raise InstrecError(f"{clip.path} is a copy of the held-out clip {twin.path}.")
+    if copies := seen_clips(clips, set().union(*recording_digests(held_out))):
+        twin = seen_clips(held_out, set().union(*recording_digests(copies)))[0]
+        raise InstrecError(f"{copies[0].path} is a copy of the held-out clip {twin.path}.")
     return [replace(clip, split="train") for clip in clips]
 
 

@@ -11,17 +11,17 @@ import numpy as np
 import soundfile
 import torch
 from filelock import FileLock
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader
 
 from instrec.console import progress
 from instrec.data.bank import SYNTHESIS, Listed, build_bank
 from instrec.data.base import ClipDataModule
-from instrec.data.cache import fingerprint
 from instrec.data.clip import SPLITS, Clip, Split
 from instrec.data.datasets import Batch
+from instrec.data.digests import fingerprint
 from instrec.data.labelled import list_folder
 from instrec.data.sources import list_sources
-from instrec.data.splits import assign_splits
+from instrec.data.splits import split_clips
 from instrec.data.teachers import Teachers
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.instruments import PROFILES
@@ -82,7 +82,7 @@ class MixturesDataModule(ClipDataModule):
                 for clip, source in zip(clips, sources, strict=True)
             ]
         digests, val_fraction = self._digests(clips), 0 if self.validation else self.val_fraction
-        splits = assign_splits(clips, digests, val_fraction, self.test_fraction, self.seed)
+        splits = split_clips(clips, val_fraction, self.test_fraction, self.seed)
         listed: dict[Split, list[Listed]] = {split: [] for split in SPLITS}
         for source, digest, split in zip(sources, digests, splits, strict=True):
             if split:
@@ -105,9 +105,13 @@ class MixturesDataModule(ClipDataModule):
             raise InstrecError(f"There is no folder {folder}. Check --data.validation.")
         return clips + [replace(clip, split="val") for clip in list_folder(folder)]
 
-    def digests(self, split: Split | None = None) -> set[str]:
-        splits = [split] if split else SPLITS
-        return super().digests(split) | {digest for s in splits for _, digest in self.sources[s]}
+    def recordings(self, split: Split | None = None) -> list[Clip]:
+        if split is None:
+            return [clip for each in SPLITS for clip in self.recordings(each)]
+        sources = [Clip(source.path, frozenset()) for source, _ in self.sources[split]]
+        if split == "val" and self.validation is not None:
+            return sources + super().recordings(split)
+        return sources
 
     def fill_cache(self, training: bool) -> None:
         super().fill_cache(training)
@@ -122,8 +126,7 @@ class MixturesDataModule(ClipDataModule):
             raise InstrecError("Put the clips of data.extra_train in the stems folder instead.")
         size, bank = input_spec.window.samples(input_spec.sample_rate), self._training_bank
         mixer = Mixer(bank, self.class_names, size, input_spec.sample_rate, self.music_share)
-        stream = (self.trainer.global_rank, self.trainer.global_step) if self.trainer else ()
-        return self._training_loader(_Fresh(mixer, self.fresh_mixtures, stream), self.batch_size)
+        return self._training_loader(_Fresh(mixer, self.fresh_mixtures), self.batch_size)
 
     @cached_property
     def _training_bank(self) -> Bank:
@@ -171,15 +174,15 @@ class MixturesDataModule(ClipDataModule):
         return rows
 
 
-class _Fresh(Dataset[Batch]):
-    """A new mixture at every call. `stream` keeps processes and resumed runs apart."""
+@dataclass(frozen=True)
+class _Fresh:
+    """A new mixture at every draw."""
 
-    def __init__(self, mixer: Mixer, count: int, stream: tuple[int, ...]) -> None:
-        self.mixer, self.count, self.stream = mixer, count, stream
+    mixer: Mixer
+    count: int
 
     def __len__(self) -> int:
         return self.count
 
-    def __getitem__(self, item: int) -> Batch:
-        rng = np.random.default_rng([int(torch.randint(2**62, ())), *self.stream])
+    def draw(self, index: int, rng: np.random.Generator) -> Batch:
         return Batch(*map(torch.from_numpy, self.mixer.draw(rng)))

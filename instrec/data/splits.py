@@ -1,4 +1,4 @@
-"""Seeded splits that keep a recording, and files with equal bytes, in one split."""
+"""Seeded splits that keep a recording, and files with equal sound, in one split."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,24 @@ from scipy.sparse.csgraph import connected_components
 
 from instrec.console import progress
 from instrec.data.clip import Clip, Split
+from instrec.data.digests import clip_digests, recording_digests
 from instrec.errors import InstrecError
+
+
+def split_clips(
+    clips: Sequence[Clip], val_fraction: float, test_fraction: float, seed: int
+) -> list[Split | None]:
+    """As `assign_splits`. A clip also gets None if its sound is held out in other bytes."""
+    digests = clip_digests(clips, whole=True)
+    assigned = assign_splits(clips, digests, val_fraction, test_fraction, seed)
+    sounds, held_out = recording_digests(clips), set[str]()
+    for split in ("test", "val", "train"):
+        rows = [row for row, where in enumerate(assigned) if where == split]
+        for row in rows:
+            if not held_out.isdisjoint(sounds[row]):
+                assigned[row] = None
+        held_out.update(digest for row in rows if assigned[row] for digest in sounds[row])
+    return assigned
 
 
 def assign_splits(

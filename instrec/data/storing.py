@@ -15,6 +15,7 @@ from instrec.errors import AudioError, InstrecError
 
 _MAX_UNREADABLE_SHARE = 0.05
 _MAX_UNREADABLE_FILES = 2
+_MAX_SAMPLE = 1e12  # Far above any integer's range. Its power spectrum would overflow float32.
 
 
 def store_clips(
@@ -27,10 +28,16 @@ def store_clips(
 ) -> list[StoredClip]:
     """The readable ones of the (clip, digest) pairs, in their order."""
 
+    def checked(clip: Clip) -> np.ndarray:
+        array = compute(clip)
+        if not np.abs(array).max(initial=0) <= _MAX_SAMPLE:
+            raise AudioError("it has samples that are far too large for audio")
+        return array
+
     def store(index: int) -> tuple[int, StoredClip | str]:
         clip, digest = clips[index]
         try:
-            return index, StoredClip(clip, digest, cached(digest, recipe, lambda: compute(clip)))
+            return index, StoredClip(clip, digest, cached(digest, recipe, lambda: checked(clip)))
         except AudioError as error:
             return index, f"{clip.path}: {error}"
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from instrec.audio import resample
-from instrec.data.cache import Entry, cached, fingerprint
+from instrec.data.cache import Entry, cached
+from instrec.data.digests import fingerprint
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.inference.aggregation import margins
 from instrec.inference.ensemble import Ensemble

@@ -129,8 +129,12 @@ class TorchModel(Model, nn.Module):
         return np.concatenate([self._run(function, half) for half in np.array_split(waveforms, 2)])
 
     def weights(self) -> dict[str, np.ndarray]:
-        # NumPy has no bfloat16.
-        return {
-            name: (tensor.float() if tensor.is_floating_point() else tensor).numpy(force=True)
-            for name, tensor in self.state_dict().items()
-        }
+        return as_arrays(self.state_dict())
+
+
+def as_arrays(tensors: Mapping[str, Tensor]) -> dict[str, np.ndarray]:
+    """In float32, as NumPy has no bfloat16."""
+    return {
+        name: (tensor.float() if tensor.is_floating_point() else tensor).numpy(force=True)
+        for name, tensor in tensors.items()
+    }

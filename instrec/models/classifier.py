@@ -19,14 +19,14 @@ from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
 from instrec.models.augment import Augment
 from instrec.models.decision import Decision
-from instrec.models.distributed import seed_epoch
 from instrec.models.evaluator import ClipBatch, Evaluator, tag_batch
 from instrec.models.losses import Loss, LossName
 from instrec.models.optimization import Optimization, migrate_muon
 from instrec.models.options import parse_options, plain_options
 from instrec.models.precision import set_up_precision
+from instrec.models.resuming import Resuming
 
-_WEIGHTS_KEY = "scorer"  # What every stored checkpoint calls the model's weights.
+WEIGHTS_KEY = "scorer"  # What every stored checkpoint calls the model's weights.
 _USE_OWN_CONFIG = "Leave out --config to use its run's own."
 
 
@@ -60,11 +60,12 @@ class Classifier(LightningModule):
         super().__init__()
         parse_options(self)
         self.objective, self.evaluator, self._seed = self.loss, Evaluator(), torch.initial_seed()
+        self._in_stage = False
 
     @property
     def model(self) -> TorchModel:
         """What the model file holds."""
-        if not isinstance(model := self._modules.get(_WEIGHTS_KEY), TorchModel):
+        if not isinstance(model := self._modules.get(WEIGHTS_KEY), TorchModel):
             raise InstrecError("The model has no weights yet: fit it, or pass --ckpt_path.")
         return model
 
@@ -90,17 +91,24 @@ class Classifier(LightningModule):
 
     def setup(self, stage: str) -> None:
         hand_over(self.trainer, self.input_spec)
+        self._in_stage = True
+        if WEIGHTS_KEY in self._modules:
+            self.evaluator.check_unseen("The model", self.model, self.trainer)
         if stage != TrainerFn.FITTING:
             return
         data, name = labelled_data(self.trainer), self.loss.name
-        if _WEIGHTS_KEY not in self._modules:
+        if WEIGHTS_KEY not in self._modules:
             multi_label = self.augment.mix or not data.is_single_label("train")
             if self.loss.is_categorical and (multi_label or len(data.class_names) == 1):
                 if self.trainer.is_global_zero:
                     say(f"Training with bce, as {name} needs one of several classes a clip.")
                 name = "bce"
+            torch.manual_seed(self._seed)  # Filling the cache may have drawn numbers.
             self.build(data.class_names, name)
         self.model.spec = self.model.spec.having_seen(data.digests("train"), data.digests("val"))
+
+    def teardown(self, stage: str) -> None:
+        self._in_stage = False
 
     def build(self, class_names: tuple[str, ...], loss: LossName) -> None:
         self.objective, decision = replace(self.loss, name=loss), self.decision
@@ -116,7 +124,7 @@ class Classifier(LightningModule):
             top=decision.top,
             **self.front_end_spec(),
         )
-        self.add_module(_WEIGHTS_KEY, TorchModel(spec))
+        self.add_module(WEIGHTS_KEY, TorchModel(spec))
 
     def front_end_spec(self) -> dict[str, Any]:
         """The fields of `ModelSpec` that describe the front end."""
@@ -137,14 +145,13 @@ class Classifier(LightningModule):
         return [{"params": list(self.parameters())}]
 
     def configure_callbacks(self) -> list[Callback]:
-        return self.optimizer.callbacks() if self.trainer.state.fn == TrainerFn.FITTING else []
+        if self.trainer.state.fn != TrainerFn.FITTING:
+            return []
+        return [Resuming(self._seed), *self.optimizer.callbacks()]
 
     def forward(self, waveforms: Tensor) -> Tensor:
         """(batch, samples) to logits."""
         return self.model(waveforms)
-
-    def on_train_epoch_start(self) -> None:
-        seed_epoch(self.trainer, self._seed)
 
     def training_step(self, batch: Batch) -> Tensor | None:
         features, targets, known = self.training_features(batch)
@@ -197,12 +204,17 @@ class Classifier(LightningModule):
         if self.optimizer.name == "muon":
             migrate_muon(checkpoint)
         names = tuple(stored["class_names"])
-        if _WEIGHTS_KEY not in self._modules:
-            self.check_front_end(stored)
+        self.check_front_end(stored)
+        if WEIGHTS_KEY not in self._modules:
             self.build(names, checkpoint["instrec"]["loss"])
         spec = self.model.spec
         if names != spec.class_names:
             raise InstrecError("The checkpoint was trained on other classes than this dataset has.")
+        if stored["output"] != spec.output:
+            raise InstrecError(
+                f"The checkpoint has {stored['output']} outputs, which the loss "
+                f"{self.objective.name} does not train. {_USE_OWN_CONFIG}"
+            )
         for option, value in asdict(self.network).items():
             if stored["network"].get(option, value) != value:
                 raise InstrecError(
@@ -218,6 +230,8 @@ class Classifier(LightningModule):
         if stored.get("trained_on") is not None:
             spec = spec.having_seen(stored["trained_on"], stored["validated_on"])
         self.model.spec = spec
+        if self._in_stage:
+            self.evaluator.check_unseen("The checkpoint", self.model, self.trainer)
 
     def check_front_end(self, stored: dict[str, Any]) -> None:
         """Refuse, or adopt, the front end of a checkpoint's spec."""

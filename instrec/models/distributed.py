@@ -4,7 +4,6 @@ import signal
 import threading
 from typing import Any
 
-import numpy as np
 import torch
 from lightning import Trainer
 
@@ -33,9 +32,3 @@ def end_on_sigterm(trainer: Trainer) -> None:
 
     if trainer.world_size > 1 and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, end)
-
-
-def seed_epoch(trainer: Trainer, seed: int) -> None:
-    """Each process draws its own crops and noise, and a resumed run does not replay old ones."""
-    entropy = np.random.SeedSequence([seed, trainer.current_epoch, trainer.global_rank])
-    torch.manual_seed(int(entropy.generate_state(1)[0]))

@@ -10,12 +10,11 @@ from scipy.optimize import minimize
 from torch import nn
 
 from instrec.console import say
-from instrec.data.base import hand_over, labelled_data, prepare
+from instrec.data.base import hand_over, prepare
 from instrec.data.clip import InputSpec, Split
 from instrec.errors import InstrecError, check_range
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.named import is_named, open_model
-from instrec.inference.spec import short_digest
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
 from instrec.models.evaluator import ClipBatch, Evaluator, SplitPredictions, tag_batch
@@ -68,9 +67,16 @@ class EnsembleClassifier(LightningModule):
 
     def setup(self, stage: str) -> None:
         hand_over(self.trainer, self.input_spec)
-        splits: dict[str, Split] = {"validate": "val", "test": "test"}
-        if stage in splits:
-            self._refuse_training_clips(splits[stage])
+        for name, member in zip(self.members, self.model.members, strict=True):
+            self.evaluator.check_unseen(name, member, self.trainer, strict=True)
+            unknown = any(each.spec.trained_on is None for each in member.models())
+            if (
+                unknown
+                and stage != "predict"
+                and not is_named(name)
+                and self.trainer.is_global_zero
+            ):
+                say(f"{name} has no record of its training clips, so some may be scored.")
 
     def validation_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)
@@ -95,20 +101,6 @@ class EnsembleClassifier(LightningModule):
 
     def metrics(self) -> dict[str, float]:
         return self.evaluator.metrics()
-
-    def _refuse_training_clips(self, split: Split) -> None:
-        clips = labelled_data(self.trainer).splits[split]
-        for name, member in zip(self.members, self.model.members, strict=True):
-            records = [model.spec.trained_on for model in member.models()]
-            seen = {digest for record in records for digest in record or ()}
-            if shared := [clip.path for clip, digest in clips if short_digest(digest) in seen]:
-                raise InstrecError(
-                    f"{name} was trained on {len(shared)} of the ensemble's {len(clips)} {split} "
-                    f"clips, such as {shared[0]}.\n"
-                    "Give members and ensemble the same --data.seed, split and fractions."
-                )
-            if None in records and not is_named(name) and self.trainer.is_global_zero:
-                say(f"{name} has no record of its training clips, so some may be in {split}.")
 
     def _evaluate(self, split: Split) -> None:
         predictions = self.evaluator.collect(split, self.model, self.trainer)

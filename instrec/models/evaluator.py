@@ -8,10 +8,12 @@ import numpy as np
 import torch
 from lightning import Trainer
 
+from instrec.console import say
 from instrec.data.base import labelled_data
 from instrec.data.cache import Entry
 from instrec.data.clip import InputSpec, Split
 from instrec.data.datasets import label_matrices
+from instrec.data.seen import leak
 from instrec.errors import InstrecError
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model, Predictions
@@ -27,6 +29,12 @@ from instrec.networks.mtf import SVM
 
 # Each clip's position in its split, and its audio or embeddings.
 ClipBatch = list[tuple[int, Entry]]
+
+_SCORED: dict[str, tuple[Split, ...]] = {
+    "fit": ("test", "val"),
+    "validate": ("val",),
+    "test": ("test",),
+}
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,25 @@ class Evaluator:
         self.predictions: dict[Split, SplitPredictions] = {}
         self.evaluations: dict[Split, Evaluation] = {}
         self._pending: list[tuple[int, list[WindowScores]]] = []
+        self._warned: set[str] = set()
+
+    def check_unseen(
+        self, name: str, model: Model | Ensemble, trainer: Trainer, strict: bool = False
+    ) -> None:
+        """Refuse, before it starts, a stage that would test the model on clips that it has seen.
+
+        Unless `strict`, validation only warns: a model may be fine-tuned on its own clips.
+        """
+        for split in _SCORED.get(trainer.state.fn or "", ()):
+            if message := leak(name, model, labelled_data(trainer).recordings(split), split):
+                if strict or split == "test":
+                    raise InstrecError(message)
+                self._warn("seen", f"Warning: the val scores will be too high. {message}", trainer)
+
+    def _warn(self, topic: str, message: str, trainer: Trainer) -> None:
+        if trainer.is_global_zero and topic not in self._warned:
+            self._warned.add(topic)
+            say(message)
 
     def add(self, batch: ClipBatch, model: Model | Ensemble, input_spec: InputSpec) -> None:
         clips = _predict([entry for _, entry in batch], model, input_spec)
@@ -86,9 +113,17 @@ class Evaluator:
             raise InstrecError(
                 f"The model knows none of the dataset's classes ({', '.join(data.class_names)})."
             )
-        if not all(np.isfinite(each.logits).all() for clip in by_clip.values() for each in clip):
-            raise InstrecError("The model's outputs are NaN. Lower its learning rate.")
         stored = data.stored(split)
+        limit = trainer.limit_val_batches if split == "val" else trainer.limit_test_batches
+        if limit == 1 and isinstance(limit, float) and not trainer.sanity_checking:
+            check_count(f"the {split} split", len(indices), len(stored))
+        broken = [i for i in indices if not all(np.isfinite(s.logits).all() for s in by_clip[i])]
+        if broken and len(broken) < len(indices):
+            raise InstrecError(f"The model's outputs are NaN for {stored[broken[0]].clip.path}.")
+        if broken:
+            raise InstrecError("The model's outputs are NaN. Lower its learning rate.")
+        if lacking := ", ".join(sorted(set(data.class_names) - set(names))):
+            self._warn("classes", f"The scores leave out what the model lacks: {lacking}.", trainer)
         targets, known = label_matrices([stored[i].clip for i in indices], names, data.class_names)
         self.predictions[split] = SplitPredictions(
             indices,
@@ -111,6 +146,14 @@ class Evaluator:
         """The content of `metrics.json`, for the splits that have been scored."""
         flat = [evaluation.flat(split) for split, evaluation in self.evaluations.items()]
         return {name: value for metrics in flat for name, value in metrics.items()}
+
+
+def check_count(what: str, served: int, expected: int) -> None:
+    if served != expected:
+        raise InstrecError(
+            f"The processes got {served} of the {expected} clips of {what}, and no "
+            "--trainer.limit_* flag asks for that. Check the devices, nodes and samplers."
+        )
 
 
 def parameter_count(model: Model | Ensemble) -> int | None:
@@ -136,15 +179,14 @@ def tag_batch(
         return [result.to_dict() for result in Recognizer(model).tag_files(batch)]
     stored = labelled_data(trainer).stored("test")
     clips = _predict([entry for _, entry in batch], model, input_spec)
-    return [
-        summarise(
-            str(stored[index].clip.path),
-            clip[model.models()[0]].duration,
-            model.clip_scores(clip),
-            model.spec,
-        ).to_dict()
-        for (index, _), clip in zip(batch, clips, strict=True)
-    ]
+    records = []
+    for (index, _), scored in zip(batch, clips, strict=True):
+        clip, duration = stored[index].clip, scored[model.models()[0]].duration
+        record = summarise(str(clip.path), duration, model.clip_scores(scored), model.spec)
+        records.append(
+            record.to_dict() | dict(zip(("start", "end"), clip.span or (), strict=False))
+        )
+    return records
 
 
 def _predict(

@@ -9,14 +9,13 @@ from lightning.pytorch.trainer.states import TrainerFn
 from pydantic import TypeAdapter
 from torch import nn
 
-from instrec.data.base import labelled_data
 from instrec.data.clip import InputSpec
 from instrec.data.datasets import Batch
 from instrec.encoders import resolve
 from instrec.errors import InstrecError, check_range
 from instrec.inference.embedder import Embedder
-from instrec.inference.named import open_model
-from instrec.inference.spec import ModelSpec, short_digest
+from instrec.inference.named import NAMED_MODELS, is_named, open_model
+from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import TorchModel
 from instrec.models.classifier import Classifier
 from instrec.networks.table import look_up
@@ -61,7 +60,9 @@ class FineTuneClassifier(Classifier):
 
     @cached_property
     def _start(self) -> TorchModel:
-        model = open_model(self.start_from)[0]
+        # A named model that is no file would be downloaded, only to be refused.
+        is_file = not is_named(self.start_from) or _is_shipped(self.start_from)
+        model = open_model(self.start_from)[0] if is_file else None
         if not isinstance(model, TorchModel) or _head(model) is None:
             raise InstrecError(
                 f"{self.start_from} is an ensemble, an SVM or the AudioSet tagger, and has no "
@@ -96,12 +97,7 @@ class FineTuneClassifier(Classifier):
             weights[f"{prefix}.{key}"] = fresh
         model.load_state_dict(weights)
         trained, validated = start.spec.trained_on or (), start.spec.validated_on or ()
-        tested = set(map(short_digest, labelled_data(self.trainer).digests("test")))
-        if leaked := len(tested.intersection(trained)):
-            raise InstrecError(
-                f"{self.start_from} was trained on {leaked} of these test clips. Give this run "
-                "that run's --data.seed and fractions, or a table with a split column."
-            )
+        self.evaluator.check_unseen(self.start_from, start, self.trainer)
         model.spec = model.spec.having_seen(trained, validated)
 
     def front_end_spec(self) -> dict[str, Any]:
@@ -128,6 +124,10 @@ class FineTuneClassifier(Classifier):
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.SyncBatchNorm):
                 layer.eval()
         return batch if self.features is None else super().training_features(batch)
+
+
+def _is_shipped(name: str) -> bool:
+    return not (NAMED_MODELS[name].spec or NAMED_MODELS[name].build)
 
 
 def _head(model: TorchModel) -> nn.Linear | None:

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from instrec.console import progress, say
-from instrec.data.cache import clip_digests, recording_digests
 from instrec.data.clip import Clip
 from instrec.data.datasets import label_matrices
+from instrec.data.seen import record_of, seen_clips
 from instrec.errors import AudioError, InstrecError
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
 from instrec.inference.parallel import run_passes
 from instrec.inference.predict import predict
 from instrec.inference.source import Source
-from instrec.inference.spec import short_digest
 from instrec.inference.window_scores import FRAME_SECONDS, frame_count
 from instrec.models.metrics import Evaluation
 
@@ -47,6 +46,10 @@ class _ClipSource(Source):
     def __init__(self, clip: Clip) -> None:
         super().__init__(str(clip.path))
         self.clip = clip
+
+    def rough_seconds(self) -> float:
+        span = self.clip.span
+        return span[1] - span[0] if span else super().rough_seconds()
 
     def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
         if self.clip.span is None:
@@ -99,17 +102,7 @@ def evaluate_clips(model: Model | Ensemble, listed: Sequence[Clip]) -> FolderEva
     )
     left_out = sorted(labelled - set(names))
     not_labelled = sorted(set(spec.class_names) - labelled)
-    seen = _count_seen(model, clips)
+    seen = len(seen_clips(clips, record_of(model)))
     return FolderEvaluation(
         evaluation, clips, np.array(strongest), left_out, not_labelled, unreadable, seen
     )
-
-
-def _count_seen(model: Model | Ensemble, clips: Sequence[Clip]) -> int:
-    specs = [member.spec for member in model.models()]
-    seen = {digest for s in specs for digest in (*(s.trained_on or ()), *(s.validated_on or ()))}
-    if not seen:
-        return 0
-    digests = clip_digests(clips)
-    pairs = zip(digests, recording_digests(clips, digests), strict=True)
-    return sum(any(short_digest(digest) in seen for digest in pair) for pair in pairs)

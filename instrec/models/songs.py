@@ -8,6 +8,7 @@ from instrec.console import progress, say
 from instrec.data import Clip, ClipDataModule
 from instrec.data.clip import Split
 from instrec.data.datasets import label_matrices
+from instrec.data.seen import leak
 from instrec.errors import AudioError, InstrecError
 from instrec.inference.aggregation import SONG_METHODS, aggregate
 from instrec.inference.ensemble import Ensemble
@@ -60,6 +61,8 @@ def _score_songs(
 ) -> tuple[list[np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """Each song's (windows, families) scores; the (songs, families) targets and known mask."""
     listed, rate = data.splits[split], max(each.sample_rate for each in model.models())
+    if message := leak("The model", model, data.recordings(split), split):
+        raise InstrecError(message)
     clips: list[Clip] = []
     windows = []
     for clip, _ in progress(listed, len(listed), f"Scoring {split} songs"):

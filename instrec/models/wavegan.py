@@ -7,20 +7,21 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
-from lightning import LightningModule
+from lightning import Callback, LightningModule
 from lightning.pytorch.strategies import ParallelStrategy
 from torch import Tensor, nn
 
 from instrec.data.base import hand_over, labelled_data, prepare
 from instrec.data.clip import InputSpec, Split
 from instrec.data.datasets import Batch
+from instrec.data.digests import recording_digests
 from instrec.errors import InstrecError, check_range
 from instrec.features import similarity
 from instrec.inference.torch_model import normalise_peak
 from instrec.inference.windows import Windowing
-from instrec.models.distributed import seed_epoch
 from instrec.models.options import parse_options, plain_options
 from instrec.models.precision import set_up_precision
+from instrec.models.resuming import Resuming
 from instrec.networks.wavegan import Critic, Generator, WaveGANOptions, gradient_penalty
 
 _FIXED_LATENTS = 256
@@ -91,8 +92,8 @@ class WaveGAN(LightningModule):
     def setup(self, stage: str) -> None:
         hand_over(self.trainer, self.input_spec)
 
-    def on_train_epoch_start(self) -> None:
-        seed_epoch(self.trainer, self._seed)
+    def configure_callbacks(self) -> list[Callback]:
+        return [Resuming(self._seed)]
 
     configure_model = set_up_precision
 
@@ -105,7 +106,8 @@ class WaveGAN(LightningModule):
     @torch.no_grad()
     def on_train_start(self) -> None:
         stored = labelled_data(self.trainer).stored("train")
-        seen = sorted({each.digest for each in stored}.union(self.origin.get("trained_on", [])))
+        digests = recording_digests([each.clip for each in stored])
+        seen = sorted(set(self.origin.get("trained_on", [])).union(*digests))
         real = self.real("train", _MAX_REFERENCES)
         self.origin = {"untrained": self._moments(self.fixed())} | self.origin
         self.origin |= {"trained_on": seen, "moments": self._moments(real)}

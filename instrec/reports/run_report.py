@@ -30,17 +30,10 @@ _CURVES = ("loss", "f1_micro", "map", "frechet", "wasserstein", "penalty")
 _PER_CLASS = ("precision", "recall", "f1", "ap")
 
 
-def build_report(
-    title: str,
-    model: Classifier | EnsembleClassifier | WaveGAN,
-    history: Sequence[dict[str, float]],
-    settings: dict[str, Any],
-    fitted: bool = False,
+def tables_report(
+    title: str, model: Classifier | EnsembleClassifier | WaveGAN, settings: dict[str, Any]
 ) -> Report:
-    """The report on a model that has just been validated or tested.
-
-    `fitted` says that this command has also trained it, so that the training clips are cached.
-    """
+    """The tables on a model that has just been validated or tested."""
     report = Report(title, yaml.safe_dump(settings, sort_keys=False))
     flat = model.metrics()
     splits = [split for split in ("val", "test") if f"{split}/clips" in flat]
@@ -49,14 +42,31 @@ def build_report(
     names = [key.partition("/")[2] for key in flat if key.startswith(f"{splits[0]}/")]
     rows = [[name, *(flat[f"{s}/{name}"] for s in splits)] for name in names if "/" not in name]
     report.tables.append(Table("Metrics", ["metric", *splits], rows, printed=True))  # type: ignore[arg-type]
+    if isinstance(model, EnsembleClassifier):
+        report.tables += _ablation(model, "test" if "test" in splits else "val")
+    for split, each in {} if isinstance(model, WaveGAN) else model.evaluator.evaluations.items():
+        report.tables.append(per_class_table(f"Per class ({split})", each))
+    return report
+
+
+def add_figures(
+    report: Report,
+    model: Classifier | EnsembleClassifier | WaveGAN,
+    history: Sequence[dict[str, float]],
+    fitted: bool = False,
+) -> None:
+    """`fitted` says that this command has trained the model, so the training clips are cached."""
+    if not report.tables:
+        return
     if history:
         report.plots["Training"] = _curves(history)
     model.eval()
     if isinstance(model, WaveGAN):
         add_generated(report, model)
     else:
-        _add_predictions(report, model, "test" if "test" in splits else "val", fitted)
-    return report
+        _add_predictions(
+            report, model, "test" if "test/clips" in model.metrics() else "val", fitted
+        )
 
 
 @torch.no_grad()
@@ -88,10 +98,6 @@ def _curves(history: Sequence[dict[str, float]]) -> bytes:
 def _add_predictions(
     report: Report, model: Classifier | EnsembleClassifier, split: Split, fitted: bool
 ) -> None:
-    if isinstance(model, EnsembleClassifier):
-        report.tables += _ablation(model, split)
-    for each_split, each in model.evaluator.evaluations.items():
-        report.tables.append(per_class_table(f"Per class ({each_split})", each))
     evaluation = model.evaluator.evaluations[split]
     names = evaluation.class_names
     series = {name: evaluation.per_class[name] for name in _PER_CLASS[:3]}

@@ -3,6 +3,7 @@
 import re
 import secrets
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import yaml
 from instrec.errors import InstrecError
 from instrec.storage import write_text
 
+LOCK = ".lock"
 _STAMP = re.compile(r"-\d{8}-\d{6}-[0-9a-f]{4}$")
 _RESULTS = ("metrics.json", "predictions.jsonl")
 # The beginnings of the settings that change where and how fast a run goes, not what it learns.
@@ -18,6 +20,12 @@ INCIDENTAL = (
     *("test_after_fit", "data.num_workers", "data.download", "trainer.default_root_dir"),
     *("trainer.logger", "trainer.enable_", "trainer.log_every_n_steps"),
 )
+PATHS = ("root", "labels", "extra_train", "validation", "checkpoint")
+MODELS = ("members", "teachers", "start_from")
+# They act only when a run starts, or have a state in the checkpoint that would overrule them.
+_FIXED = ("model.start_from", "model.pretrained", "model.optimizer.name")
+
+Settings = dict[str, Any]
 
 
 def run_folder(root: str | Path, command: str, recipe: str | None, checkpoint: str | None) -> Path:
@@ -32,33 +40,60 @@ def run_folder(root: str | Path, command: str, recipe: str | None, checkpoint: s
     )
 
 
-def check_run_dir(folder: Path, command: str, settings: dict[str, Any]) -> None:
-    """Refuse a `--run_dir` unless it is unused, or holds a run that this command can go on with."""
+def check_run_dir(
+    folder: Path, command: str, settings: Settings, complete: Callable[[Settings], Settings]
+) -> None:
+    """Refuse a `--run_dir` unless it is unused, or holds a run that this command can go on with.
+
+    `complete` gives a saved config the defaults of the options that were added after it.
+    """
     if is_unused(folder):
         return
-    if not (configs := saved_configs(folder)):
+    if not saved_configs(folder):
         raise InstrecError(f"{folder} is not a run's folder. Give --run_dir a new or empty one.")
     finished = any((folder / name).exists() for name in _RESULTS)
     trained = any(folder.glob("*.ckpt"))
     if (finished and not trained) if command == "fit" else (finished or trained):
         raise InstrecError(f"{folder} holds results that would be lost. Give another --run_dir.")
-    try:
-        saved = _identity(yaml.safe_load(configs[-1].read_bytes()))
-    except (yaml.YAMLError, AttributeError) as error:
-        raise InstrecError(f"{configs[-1]} is not a run's config.") from error
-    wanted = _identity(settings)
-    if changed := [key for key in wanted | saved if wanted.get(key) != saved.get(key)]:
+    if changed := _changed(folder, settings, complete):
+        key, value = next(iter(changed.items()))
         raise InstrecError(
-            f"{folder} holds another run, whose {changed[0]} is {saved.get(changed[0])}. "
-            "Give another --run_dir."
+            f"{folder} holds another run, whose {key} is {value}. Give another --run_dir."
         )
+
+
+def check_resumption(
+    folder: Path, settings: Settings, complete: Callable[[Settings], Settings]
+) -> None:
+    """Refuse the changes that training on from a checkpoint of `folder` could not apply."""
+    changed = _changed(folder, settings, complete) if saved_configs(folder) else {}
+    for key, value in changed.items():
+        if key.startswith(_FIXED) and value is not None and "model.class_path" not in changed:
+            raise InstrecError(
+                f"The checkpoint's run has {key} {value}, which cannot change when it is resumed."
+            )
+
+
+def _changed(
+    folder: Path, settings: Settings, complete: Callable[[Settings], Settings]
+) -> Settings:
+    """The folder's own values of the settings that differ."""
+    config = saved_configs(folder)[-1]
+    try:
+        saved = _identity(complete(yaml.safe_load(config.read_bytes())))
+    except (yaml.YAMLError, AttributeError, TypeError) as error:
+        raise InstrecError(f"{config} is not a run's config.") from error
+    wanted = _identity(settings)
+    return {key: saved.get(key) for key in wanted | saved if wanted.get(key) != saved.get(key)}
 
 
 def is_unused(folder: Path) -> bool:
     """Whether the folder is absent or empty, but for what a kill at a run's start leaves."""
     return not folder.exists() or (
         folder.is_dir()
-        and all(each.name == "wandb" or each.match(".*.partial*") for each in folder.iterdir())
+        and all(
+            each.name in ("wandb", LOCK) or each.match(".*.partial*") for each in folder.iterdir()
+        )
     )
 
 
@@ -98,7 +133,18 @@ def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def _identity(settings: dict[str, Any]) -> dict[str, Any]:
     """The seed and the settings of the model and the data."""
     free = ("trainer", "test_after_fit", "data.num_workers", "data.download")
-    return {key: value for key, value in flatten(settings).items() if not key.startswith(free)}
+    return {
+        key: _resolved(value) if key.rpartition(".")[2] in (*PATHS, *MODELS) else value
+        for key, value in flatten(settings).items()
+        if not key.startswith(free)
+    }
+
+
+def _resolved(value: Any) -> Any:
+    if isinstance(value, list):
+        return [*map(_resolved, value)]
+    is_path = isinstance(value, str) and Path(value).expanduser().is_absolute()
+    return str(Path(value).expanduser().resolve()) if is_path else value
 
 
 def _config_path(folder: Path, index: int) -> Path:

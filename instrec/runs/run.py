@@ -10,7 +10,7 @@ from typing import Any
 import torch
 import yaml
 from lightning import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch.callbacks import Timer
 from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.trainer.states import TrainerFn
 
@@ -21,12 +21,14 @@ from instrec.inference.model_file import save_model
 from instrec.models import Classifier, EnsembleClassifier, WaveGAN
 from instrec.models.distributed import end_on_sigterm
 from instrec.models.evaluator import parameter_count
+from instrec.models.resuming import has_stopped_early
 from instrec.reports.page import Report
-from instrec.reports.run_report import add_generated, build_report
-from instrec.runs.checkpoints import AtomicCheckpointIO, BestCheckpoint, NamedCheckpoint
-from instrec.runs.folder import is_unused, save_config
+from instrec.reports.run_report import add_figures, add_generated, tables_report
+from instrec.runs.checkpoints import AtomicCheckpointIO, RunCheckpoints
+from instrec.runs.folder import LOCK, is_unused, save_config
 from instrec.runs.overview import overview
 from instrec.runs.slurm import SlurmCommand
+from instrec.runs.split_file import check_split, split_rows, write_split
 from instrec.runs.tracking import RunLogger
 from instrec.storage import write_text
 
@@ -37,41 +39,39 @@ _SHOWN = ("val/f1_micro", "val/map", "val/frechet", "val/accepted")
 
 
 class Run(Callback):
-    """Only the first process writes, so only its `folder` counts.
+    """Only the first process writes. The others take over its `folder` when they have met.
 
     Args:
-        restarted: The command is being run again, and must not train beyond an early stop.
         slurm: Marks the folder, for a requeued job to find.
+
+    Attributes:
+        resumed: The run goes on from a checkpoint in its own folder.
+        restarted: The command is being run again, and must not train beyond an early stop.
     """
 
     def __init__(
-        self,
-        folder: Path,
-        settings: dict[str, Any],
-        restarted: bool = False,
-        slurm: SlurmCommand | None = None,
+        self, folder: Path, settings: dict[str, Any], slurm: SlurmCommand | None = None
     ) -> None:
-        self.folder, self.settings = folder, settings
-        self._restarted, self._slurm = restarted, slurm
+        self.folder, self.settings, self._slurm = folder, settings, slurm
+        self.resumed = self.restarted = False
         self._unused = is_unused(folder) and not (folder / "wandb").exists()
         self._new_folders = [each for each in (folder, *folder.parents) if not each.exists()]
         self.history: list[dict[str, float]] = []
-        self._best: NamedCheckpoint | None = None
+        self._best: RunCheckpoints | None = None
+        self._split: list[dict[str, str]] = []
         self._recent: dict[str, list[torch.Tensor]] = {}
         self._started = self._fitted = False
 
     def trainer_options(self, model: Module, command: str, given: dict[str, Any]) -> dict[str, Any]:
         """What to pass to the Trainer in place of the `given` options."""
-        if isinstance(given["strategy"], str) and given["strategy"].endswith(("spawn", "fork")):
-            raise InstrecError("Spawned processes lose their results; use --trainer.strategy ddp.")
-        callbacks = [self, *_listed(given["callbacks"])]
+        callbacks = [self, *listed(given["callbacks"])]
         saves = command == "fit" and given["enable_checkpointing"] is not False
         if saves and not isinstance(model, EnsembleClassifier):
-            self._best = BestCheckpoint(self.folder, *model.monitor)
-            callbacks += [self._best, NamedCheckpoint(self.folder, "last")]
+            self._best = RunCheckpoints(self.folder, *model.monitor)
+            callbacks.append(self._best)
         options = {
             "callbacks": callbacks,
-            "plugins": [*_listed(given["plugins"]), AtomicCheckpointIO()],
+            "plugins": [*listed(given["plugins"]), AtomicCheckpointIO()],
             "enable_checkpointing": saves,
             # Under SLURM, Lightning loads any hpc_ckpt_* that it finds in this folder.
             "default_root_dir": self.folder,
@@ -85,14 +85,36 @@ class Run(Callback):
     def best_checkpoint(self) -> str | None:
         return (self._best and self._best.best_model_path) or None
 
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        if trainer.world_size != (expected := trainer.num_devices * trainer.num_nodes):
+            raise InstrecError(
+                f"{trainer.world_size} processes were started for {expected} devices, so a part of "
+                "the data would be left out. Correct --trainer.devices or --trainer.num_nodes."
+            )
+        self.folder = trainer.strategy.broadcast(self.folder)
+        if self._best:
+            self._best.folder = self.folder
+        if stage == TrainerFn.FITTING:
+            self._split = split_rows(labelled_data(trainer))
+            if self.resumed:
+                check_split(self.folder, self._split)
+
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if trainer.is_global_zero:
             say(overview(trainer, labelled_data(trainer)))
-        self._start(trainer, pl_module)
         self._fitted = True
-        if self._restarted:
-            stoppers = [each for each in trainer.callbacks if isinstance(each, EarlyStopping)]  # type: ignore[attr-defined]
-            trainer.should_stop = any(each.stopped_epoch for each in stoppers)
+        if self.restarted:
+            trainer.should_stop = any(map(has_stopped_early, trainer.early_stopping_callbacks))
+        self._start(trainer, pl_module)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        timers = [each for each in trainer.callbacks if isinstance(each, Timer)]  # type: ignore[attr-defined]
+        left = [seconds for each in timers if (seconds := each.time_remaining()) is not None]
+        if trainer.is_global_zero and min(left, default=1) <= 0:
+            say(
+                f"The run's max_time is spent, at step {trainer.global_step}. It counts the time "
+                "before each resumption too; raise --trainer.max_time to train on."
+            )
 
     def _start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Runs once the checkpoint has loaded, so that settings which it refuses are not saved."""
@@ -102,6 +124,8 @@ class Run(Callback):
             if self._slurm:
                 self._slurm.claim(self.folder)
             save_config(self.folder, yaml.safe_dump(self.settings, sort_keys=False))
+            if self._split:
+                write_split(self.folder, self._split)
             for logger in trainer.loggers:
                 logger.log_hyperparams(self.settings)
             say(f"Run folder: {self.folder}")
@@ -115,8 +139,9 @@ class Run(Callback):
             return
         shutil.rmtree(self.folder / "wandb", ignore_errors=True)
         with suppress(OSError):  # A folder that holds anything else stays.
-            for path in (*self.folder.glob("config.yaml"), *self.folder.glob(".slurm-*")):
-                path.unlink()
+            for pattern in ("config.yaml", "split.csv", ".slurm-*", LOCK):
+                for path in self.folder.glob(pattern):
+                    path.unlink()
             for folder in filter(Path.exists, self._new_folders):
                 folder.rmdir()
 
@@ -124,9 +149,6 @@ class Run(Callback):
         for name, value in trainer.callback_metrics.items():
             if name in ("train/loss", "train/wasserstein", "train/penalty"):
                 self._recent.setdefault(name, []).append(value)
-        # Lightning validates after a request to stop, but not when it runs out of steps.
-        if 0 < trainer.max_steps <= trainer.global_step:
-            trainer.should_stop = True
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if trainer.state.fn != TrainerFn.FITTING or trainer.sanity_checking:
@@ -157,7 +179,7 @@ class Run(Callback):
         # Going back to the best weights must not cut the later epochs out of the curves.
         self.history = self.history or state_dict["history"]
 
-    def write_results(self, trainer: Trainer, model: Module) -> None:
+    def write_results(self, trainer: Trainer, model: Module, figures: bool = True) -> None:
         """The model file, `metrics.json` and `report.html`, in the order of their worth."""
         if not trainer.is_global_zero:
             return
@@ -170,19 +192,23 @@ class Run(Callback):
         if not isinstance(model, WaveGAN) and (count := parameter_count(model.model)):
             metrics = metrics | {"parameters": count}
         write_text(self.folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
-        report = build_report(self.folder.name, model, self.history, self.settings, self._fitted)
-        write_text(self.folder / "report.html", report.html())
+        report = tables_report(self.folder.name, model, self.settings)
+        if figures:
+            add_figures(report, model, self.history, self._fitted)
+            write_text(self.folder / "report.html", report.html())
         if run := _wandb_run(trainer):
             report.log(run)
             run.summary.update(metrics)
         for table in report.tables:
             if table.printed:
                 print_table(table.header, table.text_rows(), table.title)
-        say(f"Report: {self.folder / 'report.html'}\nNext: instrec {command}")
+        if figures:
+            say(f"Report: {self.folder / 'report.html'}")
+        say(f"Next: instrec {command}")
 
     def write_predictions(self, trainer: Trainer, records: list[dict[str, Any]]) -> None:
         if trainer.is_global_zero:
-            records = sorted(records, key=lambda record: record["path"])
+            records = sorted(records, key=lambda record: (record["path"], record.get("start", 0)))
             lines = "".join(f"{json.dumps(record)}\n" for record in records)
             write_text(path := self.folder / "predictions.jsonl", lines)
             say(f"Wrote {len(records)} records to {path}")
@@ -193,5 +219,5 @@ def _wandb_run(trainer: Trainer) -> Any:
     return loggers[0].experiment if loggers and trainer.is_global_zero else None
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value] if value else []

@@ -8,13 +8,14 @@ import hashlib
 import os
 import signal
 import subprocess
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from lightning import Trainer
-from lightning.pytorch.plugins.environments import SLURMEnvironment
+from lightning.pytorch.plugins.environments import ClusterEnvironment, SLURMEnvironment
 
 from instrec.console import say
 from instrec.errors import InstrecError
@@ -62,27 +63,28 @@ class SlurmCommand:
 
 
 @contextmanager
-def requeue_on_signal(trainer: Trainer) -> Iterator[None]:
+def requeue_on_signal(trainer: Trainer, cluster: ClusterEnvironment | None) -> Iterator[None]:
     """Requeue the job on SLURM's warning signal, also while the cache is being filled.
 
     Lightning leaves a signal alone that has a handler. Its own handler would write an
     `hpc_ckpt_*`, which it then loads in every stage that is given no checkpoint.
     """
-    cluster = trainer._accelerator_connector.cluster_environment
-    if not (
-        isinstance(cluster, SLURMEnvironment) and cluster.auto_requeue and cluster.requeue_signal
-    ):
+    warning = getattr(signal, "SIGUSR1", None) if "SLURM_JOB_ID" in os.environ else None
+    if isinstance(cluster, SLURMEnvironment):
+        warning = cluster.requeue_signal if cluster.auto_requeue else None
+    if warning is None or threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(cluster.requeue_signal, lambda *_: _requeue(trainer))
+    process = os.getpid()  # Loader workers inherit the handler, and get the signal too.
+    previous = signal.signal(warning, lambda *_: _requeue(trainer, process))
     try:
         yield
     finally:
-        signal.signal(cluster.requeue_signal, previous)
+        signal.signal(warning, previous)
 
 
-def _requeue(trainer: Trainer) -> None:
-    if not trainer.is_global_zero:
+def _requeue(trainer: Trainer, process: int) -> None:
+    if not trainer.is_global_zero or os.getpid() != process:
         return
     job = os.environ["SLURM_JOB_ID"]
     # The plain ID of an array's last task is also the whole array's.

@@ -2,16 +2,18 @@
 
 import hashlib
 import os
+import secrets
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import platformdirs
 import requests
 from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.utilities import rank_zero_only
 
 from instrec.console import say
-from instrec.runs.folder import recipe_of
-from instrec.storage import is_writable, spare_dir
+from instrec.runs.folder import recipe_of, saved_configs
+from instrec.storage import is_writable, spare_dir, write_text
 
 if TYPE_CHECKING:
     from wandb import Settings
@@ -21,10 +23,13 @@ _UPLOADING = ("online", "run", "shared")  # "run" is an old name for "online".
 
 
 def _run_id(folder: Path) -> str:
-    """A folder's time stamp tells it apart wherever it moves; a --run_dir has only its path."""
+    """A folder's time stamp tells it apart wherever it moves. A --run_dir keeps an ID in a file."""
     if recipe_of(folder) != folder.absolute().name:
         return folder.name[-20:]
-    return hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:20]
+    if not (file := folder / "wandb" / "id").is_file():
+        released = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:20]  # Until 0.3.
+        write_text(file, released if saved_configs(folder) else secrets.token_hex(10))
+    return file.read_text()
 
 
 class RunLogger(WandbLogger):
@@ -44,18 +49,21 @@ class RunLogger(WandbLogger):
             save_dir=folder,
             project=settings.project or "instrec",
             group=settings.run_group or recipe_of(folder),
-            # A resumed run carries on its curves; a sweep's agent names its own runs.
-            id=_run_id(folder) if online and not settings.run_id else None,
             resume="allow" if online else None,
             mode=mode,
             settings=wandb.Settings(console="off", init_timeout=6 * _PATIENCE_SECONDS),
         )
+        self._folder: Path | None = None if settings.run_id else folder  # A sweep names its runs.
         self._wandb_init.pop("anonymous", None)  # Lightning passes it, and W&B warns of that.
 
     @property
     def experiment(self) -> Any:
         import wandb
 
+        if self._folder and getattr(rank_zero_only, "rank", 0) == 0:
+            identity, self._folder = _run_id(self._folder), None
+            if self._wandb_init["mode"] in _UPLOADING:  # A resumed run carries on its curves.
+                self._wandb_init["id"] = identity
         try:
             return super().experiment
         except wandb.Error as error:

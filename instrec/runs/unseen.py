@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from instrec.data import ClipDataModule
+from instrec.data.seen import record_of, seen_clips
 from instrec.errors import InstrecError
 from instrec.inference.named import is_named
-from instrec.inference.spec import short_digest
 from instrec.models import Classifier, EnsembleClassifier
 from instrec.runs.checkpoints import load_checkpoint
 from instrec.runs.folder import saved_configs
@@ -28,19 +28,24 @@ def choose_test_clips(
                 return None
             warning = " The checkpoint does not list its training clips, so keep them out."
             return _widen(data, set()) + warning
-        seen, validated = {*spec["trained_on"], *spec["validated_on"]}, {*spec["validated_on"]}
-        if seen & _short(data.digests()):
-            val, test = _short(data.digests("val")), _short(data.digests("test"))
-            if val and val <= validated and not test & seen:
+        seen = {*spec["trained_on"], *spec["validated_on"]}
+        if seen_clips(data.recordings(), seen):
+            val = data.recordings("val")
+            is_own = val and len(seen_clips(val, spec["validated_on"])) == len(val)
+            if is_own and not seen_clips(data.recordings("test"), seen):
                 return None
         return _widen(data, seen)
     if isinstance(model, EnsembleClassifier) and not model.calibrates:
-        digests = _short(data.digests())
-        for name, member in zip(model.members, model.model.members, strict=True):
-            for each in [] if is_named(name) else member.models():
-                if each.spec.trained_on is None or digests.intersection(each.spec.trained_on):
-                    return None
-        return _widen(data, set())
+        own = [
+            m
+            for name, m in zip(model.members, model.model.members, strict=True)
+            if not is_named(name)
+        ]
+        if any(each.spec.trained_on is None for member in own for each in member.models()):
+            return None
+        if seen_clips(data.recordings(), record_of(model.model, "val")):
+            return None
+        return _widen(data, record_of(model.model))
     return None
 
 
@@ -73,7 +78,3 @@ def _is_own_data(data: ClipDataModule, settings: dict[str, Any], run: Path) -> b
     metrics = json.loads((run / "metrics.json").read_bytes())
     counts = Counter(name for clip, _ in data.splits["val"] for name in clip.labels)
     return all(metrics.get(f"val/support/{name}") == counts[name] for name in data.class_names)
-
-
-def _short(digests: set[str]) -> set[str]:
-    return set(map(short_digest, digests))

@@ -83,6 +83,15 @@ def _causes() -> Iterator[None]:
         raise InstrecError(_cause(error)) from error
 
 
+def has_instruments(path: str | Path) -> bool:
+    """Whether the file has the field INSTRUMENTS."""
+    try:
+        field = _field(Path(path))
+        return field is not None and bool(_read(field, Path(path)))
+    except Exception:  # On odd tags, mutagen raises errors of any kind.
+        return False
+
+
 def _cause(error: BaseException) -> str:
     system = error.__context__ or error  # mutagen wraps the system's errors in its own.
     for each in (error, system):

@@ -1,7 +1,8 @@
 import numpy as np
 
-from instrec.data.cache import cached, clip_digest
+from instrec.data.cache import cached
 from instrec.data.clip import Clip
+from instrec.data.digests import clip_digests
 
 
 def test_the_cache_is_measured_and_only_our_files_are_cleared(
@@ -9,7 +10,7 @@ def test_the_cache_is_measured_and_only_our_files_are_cleared(
 ):
     monkeypatch.setenv("INSTREC_CACHE", str(root := tmp_path / "cache"))
     assert "0 bytes" in cli("cache")[1] and not root.exists()
-    digest = clip_digest(Clip(write_tone(tmp_path / "a.wav"), frozenset()))
+    [digest] = clip_digests([Clip(write_tone(tmp_path / "a.wav"), frozenset())])
     cached(digest, "audio-16000", lambda: np.zeros(250_000))
     cached(digest, "mn04-0123", lambda: np.zeros(500))
     write_tone(root / f"mixtures/val-{'0' * 16}/0.wav")

@@ -33,9 +33,11 @@ def settings(capsys):
 
 @pytest.mark.parametrize("recipe", PLAIN)
 def test_a_recipe_trains_and_its_model_file_tags(train, clips, recipe):
-    run = train("--config", recipe, "--data.batch_size", 4, "--trainer.limit_train_batches", 2)
+    run = train(
+        "--config", recipe, "--data.batch_size", 4, "--trainer.limit_train_batches", 2, report=True
+    )
     assert {path.name for path in run.iterdir()} == {
-        *("config.yaml", "last.ckpt", "best.ckpt"),
+        *("config.yaml", "last.ckpt", "best.ckpt", "split.csv"),
         *("model.safetensors", "metrics.json", "report.html"),
     }
     metrics = json.loads((run / "metrics.json").read_text())

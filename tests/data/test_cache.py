@@ -1,18 +1,24 @@
 import gc
 import os
 import pickle
+import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from instrec.data import FolderDataModule
 from instrec.data.cache import cached
+from instrec.data.clip import InputSpec
 from instrec.encoders import EncoderSettings
 from instrec.inference import embedder
+from instrec.inference.windows import Windowing
 
 BOUND = st.none() | st.integers(-12, 12)
 
@@ -53,6 +59,42 @@ def test_more_arrays_can_be_held_than_files_can_be_open():
     finally:
         resource.setrlimit(limits, before)
     assert np.sum(held) == 8 * room
+
+
+def first_array(data):
+    data.input_spec = InputSpec(8000, Windowing())
+    return data.stored("train")[0].load()
+
+
+@pytest.mark.parametrize("own_first", [False, True])
+def test_a_subclass_that_computes_has_entries_of_its_own(clips, tmp_path, monkeypatch, own_first):
+    @dataclass(eq=False, repr=False, kw_only=True)
+    class Scaled(FolderDataModule):
+        gain: float = 2
+
+        def compute(self, clip, input_spec):
+            return self.gain * super().compute(clip, input_spec)
+
+    monkeypatch.setenv("INSTREC_CACHE", str(tmp_path))
+    if own_first:
+        first_array(Scaled(root=clips))
+    plain = FolderDataModule(root=clips)
+    expected = plain.splits["train"][0][0].read(8000)[0]
+    np.testing.assert_array_equal(first_array(plain), expected)
+    for gain in (2, 4):
+        np.testing.assert_array_equal(first_array(Scaled(root=clips, gain=gain)), gain * expected)
+    Scaled.compute = lambda self, clip, input_spec: np.zeros(3)
+    assert first_array(Scaled(root=clips)).tolist() == [0, 0, 0]
+
+
+def test_a_file_with_a_huge_sample_is_skipped_and_named(clips, tmp_path, capsys):
+    folder = shutil.copytree(clips, tmp_path / "clips")
+    samples = np.sin(np.arange(9000, dtype=np.float32))
+    samples[4000] = 3e38
+    soundfile.write(folder / "flute/spike.wav", samples, 16000, "FLOAT")
+    data = FolderDataModule(root=folder, val_fraction=0, test_fraction=0)
+    first_array(data)
+    assert len(data.stored("train")) == 24 and "spike.wav" in capsys.readouterr().err
 
 
 def test_a_spawned_worker_is_not_sent_the_encoder(monkeypatch):

@@ -81,11 +81,11 @@ def test_one_corrupt_file_is_named_once_and_many_stop_the_run(tmp_path, clips, c
 
 
 def test_pitch_shift_moves_a_tone_within_its_range(tmp_path, write_tone):
-    torch.manual_seed(0)
+    rng = np.random.default_rng(0)
     write_tone(tmp_path / "flute/a.wav", 1000)
     input_spec = InputSpec(8000, Windowing(0.25), pitch_semitones=2)
     crops = Crops(everything(tmp_path).stored("train"), ["flute"], input_spec)
-    hz = [4 * torch.fft.rfft(crops[0].inputs).abs().argmax().item() for _ in range(50)]
+    hz = [4 * torch.fft.rfft(crops.draw(0, rng).inputs).abs().argmax().item() for _ in range(50)]
     assert 886 < min(hz) < 930 and 1080 < max(hz) < 1126
 
 

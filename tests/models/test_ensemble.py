@@ -9,6 +9,7 @@ import torch
 from sklearn.metrics import f1_score
 
 from instrec import Recognizer
+from instrec.audio import read
 from instrec.features import FeatureSettings
 from instrec.inference.model_file import load_model, save_model
 from instrec.inference.torch_model import TorchModel
@@ -75,7 +76,8 @@ def test_each_subset_is_scored_at_half_of_its_sum_and_at_the_wholes_threshold(
     (tmp_path / "labels.csv").write_text("\n".join(rows))
     metrics = fuse(train, members, "--data.root", tmp_path)[1]
     truth = [[name in pair for name in names] for pair in combinations(names, 2)]
-    results = [Recognizer.load(member).tag_files(paths) for member in members]
+    audio = [read(path, 22050) for path in paths]  # An ensemble's data has its highest rate.
+    results = [[Recognizer.load(member).tag(each, 22050) for each in audio] for member in members]
     votes = np.array([[[clip.scores[n] for n in names] for clip in each] for each in results])
     for subset in ([0], [1], [0, 1], [0, 1, 2]):
         key = f"test/subset/{'+'.join(str(index + 1) for index in subset)}/f1_micro"

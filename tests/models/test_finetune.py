@@ -32,7 +32,7 @@ def test_new_classes_are_learned_and_the_run_outlives_its_start(
     data = ["--data=folder.yaml", f"--data.root={tmp_path}"]
     args = ["--config=finetune.yaml", f"--model.start_from={start}"]
     status, _, errors = cli("fit", *args, *data, f"--trainer.default_root_dir={tmp_path}/runs")
-    assert status == 2 and "of these test clips" in errors
+    assert status == 2 and "of these 6 test clips" in errors
 
     table.write_text(table.read_text().replace(",test", ","))
     run = train(*args, "--data.test_fraction=0", data=data, epochs=12)

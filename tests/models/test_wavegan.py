@@ -12,10 +12,12 @@ from lightning import Trainer
 from instrec.audio import read
 from instrec.cli.generate import without_padding
 from instrec.data import FolderDataModule
+from instrec.data.seen import seen_clips
 from instrec.errors import InstrecError
 from instrec.features.similarity import Descriptors, frechet_distance, moments
 from instrec.models import WaveGAN, wavegan
 from instrec.runs.checkpoints import load_checkpoint
+from instrec.storage import file_digest
 
 NARROW = ("--model.network.width=1", "--data.batch_size=2", "--model.steps_per_epoch=2")
 
@@ -57,7 +59,9 @@ def test_a_step_is_one_generator_update_and_both_optimisers_resume(cli, gan, tmp
 def test_it_sees_only_the_training_clips_of_its_instrument(gan, clips):
     train = FolderDataModule(root=clips, val_fraction=0.2).splits["train"]
     seen = load_checkpoint(gan / "best.ckpt")["instrec"]["generator"]["trained_on"]
-    assert set(seen) == {digest for clip, digest in train if clip.labels == {"cello"}}
+    cellos = [clip for clip, _ in train if clip.labels == {"cello"}]
+    assert {file_digest(clip.path) for clip in cellos} < set(seen)
+    assert seen_clips(FolderDataModule(root=clips).clips, seen) == cellos
 
 
 def test_wandb_gets_the_distance_and_the_sounds(gan):

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from instrec.reports.page import Report
-
 RATE = 8000
 # Han's global pooling cannot tell where a pattern lies, so the patterns themselves differ.
 HARMONICS = {"cel": (1, 2, 3, 4, 5), "cla": (8,), "voi": np.arange(9, 15, 0.13)}
@@ -51,7 +49,7 @@ def irmas(tmp_path_factory):
 
 @pytest.mark.parametrize("recipe", SMALL)
 def test_a_model_learns_single_labels_and_names_several(train, irmas, recipe, monkeypatch):
-    monkeypatch.setattr("instrec.runs.run.build_report", lambda *_: Report())  # It takes seconds.
+    monkeypatch.setattr("instrec.runs.run.add_figures", lambda *_: None)  # It takes seconds.
     run = train(
         *("--config", recipe, *SMALL[recipe]),
         *("--model.features", FEATURES, "--model.features.standardise=true"),

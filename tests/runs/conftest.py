@@ -14,7 +14,7 @@ def fit(cli, clips, tmp_path, monkeypatch):
     def run(*args, command="fit"):
         return cli(
             *(command, "--config=timbre_cnn.yaml", "--model.network.channels=[4]"),
-            "--data.batch_size=8",
+            *("--data.batch_size=8", "--report=false"),
             *("--data=folder.yaml", f"--data.root={clips}", "--trainer.logger=false"),
             *("--trainer.max_epochs=4", "--trainer.callbacks=interruptions.Interrupt", *args),
         )
@@ -23,12 +23,15 @@ def fit(cli, clips, tmp_path, monkeypatch):
 
 
 class Interrupt(Callback):
-    """Runs `actions[epoch]` at the start of that epoch, once."""
+    """Runs `actions[epoch]` at the start of that epoch, or `actions[epoch, batch]`, once."""
 
     actions = {}  # noqa: RUF012
 
     def on_train_epoch_start(self, trainer, _):
         self.actions.pop(trainer.current_epoch + 1, lambda: None)()
+
+    def on_train_batch_start(self, trainer, _, batch, index):
+        self.actions.pop((trainer.current_epoch + 1, index + 1), lambda: None)()
 
 
 Interrupt.__module__ = "interruptions"

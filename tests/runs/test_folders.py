@@ -12,8 +12,8 @@ import yaml
 from instrec.console import quote
 from instrec.inference.model_file import load_model
 from instrec.resources import configs_dir
-from instrec.runs.checkpoints import BestCheckpoint, load_checkpoint
-from instrec.runs.machines import for_this_machine
+from instrec.runs.checkpoints import RunCheckpoints, load_checkpoint
+from instrec.runs.launch import for_this_machine
 
 RELEASED = Path(__file__).parents[1] / "stored/format_1"
 
@@ -71,7 +71,7 @@ def test_a_failed_resumption_leaves_the_run_as_it_was(cli, tmp_path):
 
 
 def test_a_released_checkpoints_best_score_is_found(tmp_path):
-    key = BestCheckpoint(tmp_path, "val/f1_weighted", "max").state_key
+    key = RunCheckpoints(tmp_path, "val/f1_weighted", "max").state_key
     assert key in load_checkpoint(RELEASED / "last.ckpt")["callbacks"]
 
 

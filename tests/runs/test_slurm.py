@@ -1,8 +1,11 @@
 """Jobs as SLURM presents them: its variables, its signals, and a stand-in for scontrol."""
 
+import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -67,6 +70,65 @@ def test_a_run_that_stopped_early_is_not_trained_further(fit, epochs, monkeypatc
     status, _, errors = fit(*args)
     assert (status, epochs(errors), metrics.read_text()) == (0, [], before)
     assert list(Path("runs").iterdir()) == [metrics.parent]
+
+
+@pytest.mark.parametrize(
+    ("variables", "flags", "remedy"),
+    [
+        ("NTASKS=4 STEP_ID=0", "devices=2", "--trainer.devices 4 --trainer.num_nodes 1"),
+        ("NTASKS=2 STEP_ID=0 NTASKS_PER_NODE=2", "devices=1", "--nodes=1 --ntasks-per-node=1"),
+        ("NTASKS=2 STEP_ID=0 NNODES=2", "devices=2", "--trainer.devices 2 --trainer.num_nodes 2"),
+        ("NTASKS=3 STEP_ID=0 NNODES=2", "devices=2", "--nodes=2 --ntasks-per-node=2"),
+        ("NTASKS=2 NNODES=2", "num_nodes=2", "srun"),
+        ("", "strategy=ddp_spawn_find_unused_parameters_true", "strategy ddp"),
+        ("", "strategy=ddp_notebook", "strategy ddp"),
+        ("", "strategy={class_path: DDPStrategy, init_args: {start_method: fork}}", "strategy ddp"),
+    ],
+)
+def test_a_job_that_cannot_work_gets_the_line_to_change(fit, monkeypatch, variables, flags, remedy):
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    os.environ.pop("MASTER_PORT", None)
+    os.environ.update(f"SLURM_{each}".split("=") for each in variables.split())
+    status, _, errors = fit(f"--trainer.{flags}")
+    assert status == 2 and remedy in errors and not Path("runs").exists()
+
+
+KILLER = """
+import os, pathlib, signal, lightning
+class Killer(lightning.Callback):
+    def on_train_batch_start(self, trainer, module, batch, index):
+        if (trainer.current_epoch, index) == (1, 3) and os.environ.get("KILL"):
+            os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs the device lo")
+def test_two_devices_end_alike_as_tasks_of_srun_and_as_one_task_that_is_killed(clips, tmp_path):
+    (tmp_path / "killer.py").write_text(KILLER)
+    command = (
+        f"{sys.executable} -m instrec fit --config timbre_cnn.yaml --data folder.yaml "
+        f"--data.root {clips} --data.batch_size 2 --model.network.channels [4] "
+        "--model.augment.time_mask 0.2 --trainer.devices 2 --trainer.max_epochs 2 "
+        "--trainer.val_check_interval 2 --trainer.logger false --trainer.callbacks killer.Killer"
+    )
+
+    def start(run_dir, **variables):
+        loopback = {"MASTER_ADDR": "127.0.0.1", "GLOO_SOCKET_IFNAME": "lo", "OMP_NUM_THREADS": "1"}
+        environment = os.environ | loopback | variables
+        return subprocess.Popen(
+            f"{command} --run_dir {run_dir}".split(), cwd=tmp_path, env=environment
+        )
+
+    step = {"SLURM_NTASKS": "2", "SLURM_STEP_ID": "0", "SLURM_JOB_ID": str(os.getpid())}
+    tasks = [start("srun", **step, SLURM_PROCID=rank, SLURM_LOCALID=rank) for rank in "01"]
+    assert [task.wait(300) for task in tasks] == [0, 0]
+    assert start("task", KILL="1").wait(300) == -signal.SIGKILL
+    assert start("task", SLURM_NTASKS="2").wait(300) == 0  # Two tasks, but no srun.
+
+    ours, theirs = (load_checkpoint(tmp_path / run / "last.ckpt") for run in ("task", "srun"))
+    assert ours["global_step"] == 10  # Each process has 9 of the 17 clips.
+    torch.testing.assert_close(ours["state_dict"], theirs["state_dict"], rtol=0, atol=0)
+    assert json.loads((tmp_path / "task/metrics.json").read_text())["test/clips"] == 4
 
 
 def test_jobs_and_the_commands_of_one_job_keep_apart(tmp_path, monkeypatch):

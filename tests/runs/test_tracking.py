@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import shutil
 import tempfile
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -162,3 +163,17 @@ def test_a_host_that_is_down_logs_offline(host, tmp_path, capsys):
     host.RequestHandlerClass = lambda *_: None  # It hangs up on every caller.
     assert logged(tmp_path / RUN) == "offline"
     assert "cannot be reached" in capsys.readouterr().err
+
+
+def test_a_run_dir_keeps_its_run_until_it_is_deleted(host, tmp_path):
+    def run_id():
+        identity = RunLogger(tmp_path / "exp").experiment.id
+        wandb.finish()
+        (tmp_path / "exp/config.yaml").touch()
+        return identity
+
+    log_in(host)
+    first = run_id()
+    assert run_id() == first
+    shutil.rmtree(tmp_path / "exp")
+    assert run_id() != first
