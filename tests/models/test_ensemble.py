@@ -12,6 +12,7 @@ from instrec import Recognizer
 from instrec.audio import read
 from instrec.features import FeatureSettings
 from instrec.inference.model_file import load_model, save_model
+from instrec.inference.predict import predict_samples
 from instrec.inference.torch_model import TorchModel
 
 
@@ -77,8 +78,13 @@ def test_each_subset_is_scored_at_half_of_its_sum_and_at_the_wholes_threshold(
     metrics = fuse(train, members, "--data.root", tmp_path)[1]
     truth = [[name in pair for name in names] for pair in combinations(names, 2)]
     audio = [read(path, 22050) for path in paths]  # An ensemble's data has its highest rate.
-    results = [[Recognizer.load(member).tag(each, 22050) for each in audio] for member in members]
-    votes = np.array([[[clip.scores[n] for n in names] for clip in each] for each in results])
+    votes = np.array(
+        [
+            [model.clip_scores(clip) for clip in predict_samples(model, audio, 22050)]
+            for model in models
+        ]
+    )
+    votes[1:] = np.roll(votes[1:], -1, axis=2)  # These list the flute first.
     for subset in ([0], [1], [0, 1], [0, 1, 2]):
         key = f"test/subset/{'+'.join(str(index + 1) for index in subset)}/f1_micro"
         for suffix, answers in (
