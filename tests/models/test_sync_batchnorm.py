@@ -41,3 +41,11 @@ def test_the_norms_of_a_fine_tuned_model_stay_frozen():
     before = copy.deepcopy(model.state_dict())
     step(TorchSyncBatchNorm().apply(model), 0)
     torch.testing.assert_close(model.state_dict(), before)
+
+
+def test_it_is_refused_on_cpus_before_any_process_starts(cli, tmp_path):
+    status, _, errors = cli(
+        *("fit", "--config=timbre_cnn.yaml", "--trainer.sync_batchnorm=true"),
+        *("--trainer.accelerator=cpu", "--trainer.devices=2", f"--run_dir={tmp_path}"),
+    )
+    assert status == 2 and "only on GPUs" in errors
