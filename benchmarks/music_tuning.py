@@ -11,7 +11,7 @@ from sklearn.calibration import calibration_curve
 from sklearn.metrics import average_precision_score, f1_score, label_ranking_average_precision_score
 
 from instrec import Recognizer
-from instrec.data.labelled import list_folder
+from instrec.labels.folders import list_folder
 
 # The classes of the tuning score: those of the tuning set that AudioSet has too.
 SCORED = (

@@ -19,11 +19,11 @@ from scipy import fft
 from instrec.audio import read
 from instrec.console import progress
 from instrec.data.bank import Listed, build_bank
-from instrec.data.labelled import list_folder
 from instrec.data.sources import list_sources
 from instrec.errors import InstrecError, check_range
+from instrec.files.storage import check_output, file_digest
 from instrec.instruments import GROUPS, INSTRUMENTS, IRMAS_CODES
-from instrec.storage import check_output, file_digest
+from instrec.labels.folders import list_folder
 from instrec.synthesis.effects import Effects, level
 from instrec.synthesis.mixer import Bank, Sample, crop
 

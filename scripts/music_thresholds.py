@@ -14,8 +14,8 @@ import yaml
 from sklearn.metrics import average_precision_score
 
 from instrec.data import MixturesDataModule
-from instrec.data.clip import InputSpec
 from instrec.data.datasets import label_matrices
+from instrec.data.input_spec import InputSpec
 from instrec.inference.model_file import save_model
 from instrec.inference.named import open_model
 from instrec.inference.predict import predict_samples

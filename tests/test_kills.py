@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from instrec.audio import find_audio
-from instrec.downloads import download
-from instrec.runs.checkpoints import load_checkpoint
+from instrec.files.downloads import download
+from instrec.training.checkpoints import load_checkpoint
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 
@@ -65,7 +65,7 @@ def test_during_a_download(server, tmp_path):
     server.files["/a"] = data = os.urandom(1 << 20)
     program = (
         "from rich.progress import Progress; doom(Progress, 'advance', 5)\n"
-        "from instrec.downloads import download\n"
+        "from instrec.files.downloads import download\n"
         "download(sys.argv[1], pathlib.Path(sys.argv[2]), None)"
     )
     killed(program, f"{server.url}/a", tmp_path / "a")

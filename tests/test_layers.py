@@ -1,10 +1,23 @@
+import ast
 import subprocess
 import sys
+from pathlib import Path
+
+import instrec
+
+# Each row imports only itself and the rows above it.
+ROWS = (
+    "errors console instruments resources",
+    "files",
+    "audio tags features encoders networks inference synthesis partials",
+    *("library", "labels", "data", "evaluation", "models", "reports", "training", "experiments"),
+    "cli __init__ __main__",
+)
 
 BOTTOM = """
 import importlib, pkgutil, sys
 import instrec
-upper = ("cli", "data", "models", "reports", "reproduce", "runs", "__main__")
+upper = "cli data evaluation models reports training experiments __main__".split()
 for module in pkgutil.iter_modules(instrec.__path__):
     if module.name not in upper:
         package = importlib.import_module(f"instrec.{module.name}")
@@ -28,9 +41,27 @@ def imported(program):
 
 
 def test_the_bottom_layer_imports_nothing_above_it():
-    above = {f"instrec.{name}" for name in ("cli", "data", "models", "reports", "runs")}
+    above = {f"instrec.{name}" for name in ("cli", "data", "models", "reports", "training")}
     assert not imported(BOTTOM) & {"lightning", "wandb", *above}
 
 
 def test_help_imports_no_torch():
     assert "torch" not in imported(HELP)
+
+
+def test_imports_point_one_way():
+    rows = {name: row for row, names in enumerate(ROWS) for name in names.split()}
+    package, upward = Path(instrec.__file__).parent, []
+    for file in package.rglob("*.py"):
+        own = rows[file.relative_to(package).with_suffix("").parts[0]]
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("instrec."):
+                upward += [(file, node.module)] * (rows[node.module.split(".")[1]] > own)
+    assert upward == []
+
+
+def test_each_class_name_has_one_meaning():
+    files = Path(instrec.__file__).parent.rglob("*.py")
+    nodes = [node for file in files for node in ast.parse(file.read_text()).body]
+    names = [node.name for node in nodes if isinstance(node, ast.ClassDef) and node.name[0] != "_"]
+    assert {name for name in names if names.count(name) > 1} == set()

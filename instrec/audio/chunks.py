@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.metadata import without_leading_tags, without_trailing_tags
-from instrec.audio.span import Span
 
 _METADATA = re.compile(
     rb"LIST|list|id3 |ID3 |bext|iXML|axml|_PMX|cue |smpl|inst|acid|cart|JUNK|junk|PAD |PEAK|levl"
@@ -54,7 +54,7 @@ class _Chunk(NamedTuple):
     size: int
 
 
-def split(span: Span) -> Iterator[tuple[Span, bool]]:
+def split(span: ByteRange) -> Iterator[tuple[ByteRange, bool]]:
     """Spans whose headers are right, each with whether some of its sound is missing."""
     while span.size:
         layout = _LAYOUTS[span.at(0, 4)]
@@ -94,7 +94,7 @@ def _is_placeholder(size: int) -> bool:
     return 0x7F000000 <= size <= 0x80000000 or 0xFFFF0000 <= size <= 0xFFFFFFFF or size >= 2**62
 
 
-def _chunks(span: Span, layout: _Layout, offset: int) -> Iterator[_Chunk]:
+def _chunks(span: ByteRange, layout: _Layout, offset: int) -> Iterator[_Chunk]:
     header = layout.chunk_header
     for _ in range(_MAX_CHUNKS):
         data = span.at(offset, header.size + layout.alignment)
@@ -108,7 +108,7 @@ def _chunks(span: Span, layout: _Layout, offset: int) -> Iterator[_Chunk]:
         offset = start + size
 
 
-def _end_of_file(span: Span, layout: _Layout, stop: int, placeholder: bool) -> int | None:
+def _end_of_file(span: ByteRange, layout: _Layout, stop: int, placeholder: bool) -> int | None:
     """Where the chunks after `stop` end, or None if more sound follows `stop`."""
     if stop == span.size:
         return stop
@@ -128,7 +128,7 @@ def _end_of_file(span: Span, layout: _Layout, stop: int, placeholder: bool) -> i
     return end if not placeholder and rest.is_blank() else None
 
 
-def _repaired(span: Span, layout: _Layout, chunks: dict[bytes, _Chunk]) -> Iterator[Span]:
+def _repaired(span: ByteRange, layout: _Layout, chunks: dict[bytes, _Chunk]) -> Iterator[ByteRange]:
     """All that lies between the header and any metadata at the end, behind corrected headers."""
     span, sound = without_trailing_tags(span), chunks[layout.sound_name]
     start, stop = sound.start + layout.before_samples, span.size
@@ -151,7 +151,7 @@ def _repaired(span: Span, layout: _Layout, chunks: dict[bytes, _Chunk]) -> Itera
         yield span.part(offset, offset + count, bytes(header))
 
 
-def _frame_bytes(span: Span, layout: _Layout, chunks: dict[bytes, _Chunk]) -> int:
+def _frame_bytes(span: ByteRange, layout: _Layout, chunks: dict[bytes, _Chunk]) -> int:
     """The size of one sample of all channels, or of one block of a compressed format."""
     order = layout.chunk_header.format[0]
     size = 0

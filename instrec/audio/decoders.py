@@ -11,10 +11,10 @@ from pathlib import Path
 
 from instrec.audio import chunks, mpeg_frames, ogg, sndfile
 from instrec.audio.blocks import CUT_OFF, Block, Warn, limit_silence, trim
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.clock import Clock
 from instrec.audio.interrupts import interrupt_deferred
 from instrec.audio.metadata import without_appended_id3, without_leading_tags, without_trailing_tags
-from instrec.audio.span import Span
 from instrec.errors import AudioError
 
 _FLAC = re.compile(rb"fLaC[\0\x80]\0\0\x22")
@@ -31,7 +31,9 @@ def decode(path: Path, warn: Warn, track: int | None = None) -> Iterator[Block]:
             raise AudioError("the file is empty")
         is_empty = True
         with path.open("rb", buffering=0) as file:
-            blocks = limit_silence(_by_content(Span(file, 0, status.st_size), warn, track), warn)
+            blocks = limit_silence(
+                _by_content(ByteRange(file, 0, status.st_size), warn, track), warn
+            )
             while block := _next_block(blocks):
                 is_empty = False
                 yield block
@@ -52,7 +54,7 @@ def _next_block(blocks: Iterator[Block]) -> Block | None:
         return next(blocks, None)
 
 
-def _by_content(file: Span, warn: Warn, track: int | None) -> Iterator[Block]:
+def _by_content(file: ByteRange, warn: Warn, track: int | None) -> Iterator[Block]:
     untagged = without_leading_tags(file)
     # Some programs pad a tag beyond its stated size.
     span = untagged.part(untagged.leading_zeros()) if untagged.start else untagged
@@ -74,14 +76,14 @@ def _by_content(file: Span, warn: Warn, track: int | None) -> Iterator[Block]:
 
 
 def _with_ffmpeg(
-    span: Span, warn: Warn, track: int | None = None, clock: Clock | None = None
+    span: ByteRange, warn: Warn, track: int | None = None, clock: Clock | None = None
 ) -> Iterator[Block]:
     from instrec.audio import ffmpeg
 
     return ffmpeg.decode(span, warn, track, clock)
 
 
-def _plain(span: Span, warn: Warn) -> Iterator[Block]:
+def _plain(span: ByteRange, warn: Warn) -> Iterator[Block]:
     frames, complete = yield from sndfile.decode(span)
     if not frames:
         yield from _with_ffmpeg(span, warn)
@@ -89,14 +91,14 @@ def _plain(span: Span, warn: Warn) -> Iterator[Block]:
         warn(CUT_OFF)
 
 
-def _chunked(span: Span, warn: Warn) -> Iterator[Block]:
+def _chunked(span: ByteRange, warn: Warn) -> Iterator[Block]:
     for part, cut_off in chunks.split(span):
         yield from _plain(part, warn)
         if cut_off:
             warn(CUT_OFF)
 
 
-def _flac(span: Span, warn: Warn) -> Iterator[Block]:
+def _flac(span: ByteRange, warn: Warn) -> Iterator[Block]:
     span = without_trailing_tags(span)
     while span.size:
         frames, complete = yield from sndfile.decode(span)
@@ -111,7 +113,7 @@ def _flac(span: Span, warn: Warn) -> Iterator[Block]:
         span = span.part(stop)
 
 
-def _ogg(span: Span, warn: Warn, track: int | None) -> Iterator[Block]:
+def _ogg(span: ByteRange, warn: Warn, track: int | None) -> Iterator[Block]:
     failure, block = None, None
     for link in ogg.links(span):
         try:
@@ -125,7 +127,7 @@ def _ogg(span: Span, warn: Warn, track: int | None) -> Iterator[Block]:
         raise failure or AudioError("not audio, or too damaged to read")
 
 
-def _ogg_link(span: Span, link: ogg.Link, warn: Warn, track: int | None) -> Iterator[Block]:
+def _ogg_link(span: ByteRange, link: ogg.Link, warn: Warn, track: int | None) -> Iterator[Block]:
     start, stop = link.runs[0][0], link.runs[-1][1]
     if len(link.serials) > 1 or track not in (None, 1):
         yield from _with_ffmpeg(span.part(start, stop), warn, track)

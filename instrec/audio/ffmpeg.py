@@ -10,9 +10,9 @@ from av.stream import Disposition
 
 from instrec.audio import mpeg
 from instrec.audio.blocks import BLOCK_FRAMES, CUT_OFF, GAP, Block, Warn, as_float, silence
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.clock import Clock
 from instrec.audio.metadata import without_trailing_tags
-from instrec.audio.span import Span
 from instrec.errors import AudioError
 
 # Bare frames, with neither timestamps nor a stated length.
@@ -28,7 +28,7 @@ _RETRIES = 100
 
 
 def decode(
-    span: Span, warn: Warn, track: int | None = None, clock: Clock | None = None
+    span: ByteRange, warn: Warn, track: int | None = None, clock: Clock | None = None
 ) -> Iterator[Block]:
     """One sound track. Without a `clock`, time starts where a player starts the file."""
     if span.at(0, 4).startswith(_BARE_SIGNATURES):
@@ -41,7 +41,7 @@ def decode(
             yield from _Track(container, stream, warn, clock).blocks()
 
 
-def _open(span: Span) -> InputContainer:
+def _open(span: ByteRange) -> InputContainer:
     # Before version 19, av raises on a tag that is not UTF-8 unless it is told otherwise.
     old = int(av.__version__.partition(".")[0]) < 19
     lenient: dict[str, Any] = {"metadata_errors": "ignore"} if old else {}

@@ -37,7 +37,9 @@ _SYSTEM_FOLDER = re.compile(
     r"|\.temporaryitems|system volume information|lost\+found|@eadir|\.@__thumb|\.thumbnails",
     re.IGNORECASE,
 )
-_TEMPORARY = re.compile(r"\.[0-9a-f]{12}\.partial(\.\w+)?")  # As `instrec.storage` names them.
+_TEMPORARY = re.compile(
+    r"\.[0-9a-f]{12}\.partial(\.\w+)?"
+)  # As `instrec.files.storage` names them.
 _NOT_AUDIO = "files that are not audio"
 
 

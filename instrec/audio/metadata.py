@@ -2,26 +2,26 @@
 
 import re
 
-from instrec.audio.span import Span
+from instrec.audio.byte_range import ByteRange
 
 _APE_IS_HEADER, _APE_HAS_HEADER = 0x20, 0x80  # In the last byte of the flags.
 _ID3_HEADER = re.compile(rb"ID3[\x02-\x04]\x00")
 _LYRICS_1_MAX_BYTES = 5120
 
 
-def without_leading_tags(span: Span) -> Span:
+def without_leading_tags(span: ByteRange) -> ByteRange:
     while 0 < (size := _tag_at_start(span)) <= span.size:
         span = span.part(size)
     return span
 
 
-def without_trailing_tags(span: Span) -> Span:
+def without_trailing_tags(span: ByteRange) -> ByteRange:
     while 0 < (size := _tag_at_end(span)) <= span.size:
         span = span.part(0, span.size - size)
     return span
 
 
-def without_appended_id3(span: Span, start: int) -> Span:
+def without_appended_id3(span: ByteRange, start: int) -> ByteRange:
     """An ID3v2 tag without a footer can only be found by its header, here from `start` on."""
     for at in span.find(_ID3_HEADER, start):
         if at + _tag_at_start(span.part(at)) == span.size:
@@ -29,7 +29,7 @@ def without_appended_id3(span: Span, start: int) -> Span:
     return span
 
 
-def _tag_at_start(span: Span) -> int:
+def _tag_at_start(span: ByteRange) -> int:
     head = span.at(0, 32).ljust(32, b"\0")
     if head.startswith(b"ID3") and head[3] in (2, 3, 4):
         has_footer = head[3] == 4 and head[5] & 0x10
@@ -41,7 +41,7 @@ def _tag_at_start(span: Span) -> int:
     return 128 if head.startswith(b"TAG") else 0
 
 
-def _tag_at_end(span: Span) -> int:
+def _tag_at_end(span: ByteRange) -> int:
     tail = span.at(max(0, span.size - 355), 355).rjust(355, b"\0")
     if tail[-32:].startswith(b"APETAGEX"):
         return int.from_bytes(tail[-20:-16], "little") + (32 if tail[-9] & _APE_HAS_HEADER else 0)

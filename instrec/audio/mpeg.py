@@ -12,13 +12,13 @@ import av
 import numpy as np
 
 from instrec.audio.blocks import CUT_OFF, GAP, Block, Warn, silence, trim
-from instrec.audio.mpeg_frames import Part, parts
-from instrec.audio.span import Span
+from instrec.audio.byte_range import ByteRange
+from instrec.audio.mpeg_frames import JoinedStream, parts
 
 _TOLERANCE_SECONDS = 0.25
 
 
-def decode(span: Span, warn: Warn) -> Iterator[Block]:
+def decode(span: ByteRange, warn: Warn) -> Iterator[Block]:
     for part in parts(span):
         lost = _lost_frames(part)
         frames = sum(lost) + sum(run.frames for run in part.runs)
@@ -30,7 +30,7 @@ def decode(span: Span, warn: Warn) -> Iterator[Block]:
             warn(CUT_OFF)
 
 
-def _lost_frames(part: Part) -> list[int]:
+def _lost_frames(part: JoinedStream) -> list[int]:
     """How many frames are missing before each run. Frames have no times, so bytes must tell."""
     gaps = [0, *(after.start - before.stop for before, after in pairwise(part.runs))]
     if not any(gaps):
@@ -45,7 +45,7 @@ def _lost_frames(part: Part) -> list[int]:
     return [round(gap * min(frames_per_byte, 1 / 24)) for gap in gaps]
 
 
-def _blocks(span: Span, part: Part, lost: list[int], warn: Warn) -> Iterator[Block]:
+def _blocks(span: ByteRange, part: JoinedStream, lost: list[int], warn: Warn) -> Iterator[Block]:
     decoder = av.CodecContext.create("mp3float", "r")
     assert isinstance(decoder, av.AudioCodecContext)
     queue, rate = av.AudioFifo(), part.form.rate

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from instrec.audio.blocks import BLOCK_FRAMES
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.metadata import without_leading_tags, without_trailing_tags
-from instrec.audio.span import Span
 
 _SYNC = re.compile(rb"\xff(?=[\xe2-\xff][\x10-\xeb])")
 _KBPS = {  # By whether it is MPEG-1, and by layer.
@@ -34,7 +34,7 @@ class Form(NamedTuple):
     info_offset: int  # Where an info frame has its name. It differs between mono and stereo.
 
 
-class Run(NamedTuple):
+class FrameRun(NamedTuple):
     """Frames that follow each other, at most about a block of them."""
 
     start: int
@@ -43,7 +43,7 @@ class Run(NamedTuple):
 
 
 @dataclass
-class Part:
+class JoinedStream:
     """One of the recordings that were joined into a file. Most files have one.
 
     An encoder's info frame states its number of frames and bytes, and how many samples at its
@@ -52,7 +52,7 @@ class Part:
 
     form: Form
     start: int
-    runs: list[Run] = field(default_factory=list)
+    runs: list[FrameRun] = field(default_factory=list)
     stated_frames: int = 0
     stated_bytes: int = 0
     delay: int = 0
@@ -60,12 +60,12 @@ class Part:
     beside_damage: bool = False
 
 
-def starts_with_frames(span: Span) -> bool:
+def starts_with_frames(span: ByteRange) -> bool:
     return _form_at(span, 0) is not None
 
 
-def parts(span: Span) -> list[Part]:
-    found: list[Part] = []
+def parts(span: ByteRange) -> list[JoinedStream]:
+    found: list[JoinedStream] = []
     span, offset = without_trailing_tags(span), 0
     while offset < span.size:
         rest = without_leading_tags(span.part(offset))
@@ -77,7 +77,7 @@ def parts(span: Span) -> list[Part]:
             if found and not found[-1].stated_frames:
                 found[-1].beside_damage |= damaged
             break
-        offset, part = start, Part(form, start, beside_damage=damaged)
+        offset, part = start, JoinedStream(form, start, beside_damage=damaged)
         if _has_info(span.at(start, 40), 0, form):
             offset += _read_info(span, part)
             part.beside_damage = damaged and bool(found) and not found[-1].stated_frames
@@ -106,7 +106,7 @@ def _parse(header: bytes) -> tuple[int, Form | None]:
     return slots * slot, Form(rate, samples, layer, 4 + side_information)
 
 
-def _form_at(span: Span, offset: int) -> Form | None:
+def _form_at(span: ByteRange, offset: int) -> Form | None:
     size, form = _parse(span.at(offset, 4))
     for _ in range(_FRAMES_AS_PROOF - 1):
         offset += size
@@ -119,7 +119,7 @@ def _form_at(span: Span, offset: int) -> Form | None:
     return form
 
 
-def _next_frames(span: Span, start: int) -> tuple[int, Form | None]:
+def _next_frames(span: ByteRange, start: int) -> tuple[int, Form | None]:
     for offset in span.find(_SYNC, start):
         if form := _form_at(span, offset):
             return offset, form
@@ -132,7 +132,7 @@ def _has_info(data: bytes, offset: int, form: Form) -> bool:
     )
 
 
-def _read_info(span: Span, part: Part) -> int:
+def _read_info(span: ByteRange, part: JoinedStream) -> int:
     """Fill in what the info frame states, and return its size."""
     size, _ = _parse(span.at(part.start, 4))
     frame = span.at(part.start, size)
@@ -153,7 +153,7 @@ def _read_info(span: Span, part: Part) -> int:
     return size
 
 
-def _walk(span: Span, offset: int, part: Part) -> int:
+def _walk(span: ByteRange, offset: int, part: JoinedStream) -> int:
     """Add the frames from `offset` to `part`, and return where they end."""
     most = -(-BLOCK_FRAMES // part.form.samples)
     while True:
@@ -169,5 +169,5 @@ def _walk(span: Span, offset: int, part: Part) -> int:
             at, frames = at + size, frames + 1
         if not frames:
             return offset
-        part.runs.append(Run(offset, offset + at, frames))
+        part.runs.append(FrameRun(offset, offset + at, frames))
         offset += at

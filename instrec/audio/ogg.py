@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.metadata import without_leading_tags, without_trailing_tags
-from instrec.audio.span import Span
 
 _CAPTURE = re.compile(rb"OggS\0")
 _HEADER = struct.Struct("<5sBqIIIB")
@@ -36,7 +36,7 @@ class Link:
     cut_off: bool = True
 
 
-def links(span: Span) -> Iterator[Link]:
+def links(span: ByteRange) -> Iterator[Link]:
     link, last = Link(), None
     for page in _pages(span):
         if last and (
@@ -60,11 +60,11 @@ def links(span: Span) -> Iterator[Link]:
         yield link
 
 
-def _holds_data(span: Span) -> bool:
+def _holds_data(span: ByteRange) -> bool:
     return not without_leading_tags(without_trailing_tags(span)).is_blank()
 
 
-def _pages(span: Span) -> Iterator[_Page]:
+def _pages(span: ByteRange) -> Iterator[_Page]:
     """The pages whose checksums are right."""
     offset = 0
     while offset < span.size:
@@ -75,7 +75,7 @@ def _pages(span: Span) -> Iterator[_Page]:
             offset = next(span.find(_CAPTURE, offset + 1), span.size)
 
 
-def _page_at(span: Span, offset: int) -> _Page | None:
+def _page_at(span: ByteRange, offset: int) -> _Page | None:
     head = span.at(offset, _HEADER.size + 255)
     if len(head) < _HEADER.size or not _CAPTURE.match(head):
         return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import soundfile
 
 from instrec.audio.blocks import BLOCK_FRAMES, Block, as_float
-from instrec.audio.span import Span
+from instrec.audio.byte_range import ByteRange
 
 _UNKNOWN_FRAMES = 2**63 - 1
 
@@ -25,7 +25,7 @@ class _Forward(soundfile.SoundFile):
         return False
 
 
-def decode(span: Span) -> Generator[Block, None, Progress]:
+def decode(span: ByteRange) -> Generator[Block, None, Progress]:
     """Yields nothing if libsndfile cannot start."""
     frames = 0
     try:
@@ -44,7 +44,7 @@ def decode(span: Span) -> Generator[Block, None, Progress]:
         return Progress(frames, False)
 
 
-def _open(span: Span) -> soundfile.SoundFile:
+def _open(span: ByteRange) -> soundfile.SoundFile:
     if span.header or span.size != span.file.seek(0, os.SEEK_END):
         span.seek(0)
         return _Forward(span, "r")

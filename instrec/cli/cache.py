@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.filesize import decimal
 
 from instrec.console import print_table, say
-from instrec.storage import cache_dir
+from instrec.files.storage import cache_dir
 
 _UNFINISHED = r"\.[0-9a-f]{12}\.partial(\.\w+)?"
 _ENTRY = rf"[0-9a-f]{{2}}/([0-9a-f]{{64}}(\.npy)?|{_UNFINISHED})"

@@ -9,12 +9,12 @@ import numpy as np
 
 from instrec.console import print_table, say
 from instrec.errors import InstrecError
-from instrec.outputs import Output, check_outputs, model_files
+from instrec.files.outputs import Output, check_outputs, model_files
 
 if TYPE_CHECKING:
+    from instrec.evaluation.metrics import Evaluation
     from instrec.inference.ensemble import Ensemble
     from instrec.inference.model import Model
-    from instrec.models.metrics import Evaluation
 
 _MEASURES = ("f1", "precision", "recall")
 
@@ -41,11 +41,11 @@ def main(args: list[str]) -> int:
     options = parser.parse_args(args)
 
     from instrec.data import MoisesDBDataModule
+    from instrec.evaluation.songs import METHODS, evaluate_songs
     from instrec.inference.devices import usable_device
     from instrec.inference.model_file import save_model
     from instrec.inference.named import is_named, model_path, open_model
     from instrec.instruments import FAMILIES
-    from instrec.models.songs import METHODS, evaluate_songs
 
     if options.method not in METHODS:
         raise InstrecError(f"--method must be one of {', '.join(METHODS)}.")

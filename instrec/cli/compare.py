@@ -9,9 +9,9 @@ import yaml
 
 from instrec.console import print_table
 from instrec.errors import InstrecError, suggest
-from instrec.runs.defaults import with_defaults
-from instrec.runs.folder import INCIDENTAL, flatten, recipe_of, saved_configs
-from instrec.tables import read_text
+from instrec.files.tables import read_text
+from instrec.training.defaults import with_defaults
+from instrec.training.folder import INCIDENTAL, flatten, recipe_of, saved_configs
 
 _METRICS = ("f1_micro", "f1_macro", "f1_weighted", "map", "lrap", "frechet")
 _MEMBERS = "model.members"

@@ -10,9 +10,9 @@ import numpy as np
 
 from instrec.console import printable, progress, say
 from instrec.errors import AudioError, InstrecError
+from instrec.files.outputs import Output, check_outputs, model_files
+from instrec.files.storage import atomic_path
 from instrec.library.inputs import Inputs
-from instrec.outputs import Output, check_outputs, model_files
-from instrec.storage import atomic_path
 
 
 def _parser() -> argparse.ArgumentParser:

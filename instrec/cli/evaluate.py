@@ -6,8 +6,8 @@ from pathlib import Path
 
 from instrec.console import print_table, printable_lines, say
 from instrec.errors import InstrecError
-from instrec.outputs import Output, check_outputs, model_files
-from instrec.storage import write_text
+from instrec.files.outputs import Output, check_outputs, model_files
+from instrec.files.storage import write_text
 
 _TITLE = "Evaluation of "
 
@@ -38,9 +38,9 @@ def main(args: list[str]) -> int:
     if not (folder := options.folder.expanduser()).is_dir():
         raise InstrecError(f"There is no folder {folder}.")
 
-    from instrec.data.labelled import label_files, list_folder
     from instrec.inference.devices import usable_device
     from instrec.inference.named import open_models
+    from instrec.labels.folders import label_files, list_folder
 
     model = open_models(names, usable_device(options.device))[0]
     if not (clips := list_folder(folder, options.labels, model_classes=model.spec.class_names)):
@@ -49,7 +49,7 @@ def main(args: list[str]) -> int:
     inputs += [*label_files(folder, options.labels), *(clip.path for clip in clips)]
     check_outputs([Output(options.report, _is_own_page)], inputs)
 
-    from instrec.models.folder_evaluation import evaluate_clips
+    from instrec.evaluation.folders import evaluate_clips
     from instrec.reports.evaluation_report import add_mistakes, evaluation_report
 
     scored = evaluate_clips(model, clips)

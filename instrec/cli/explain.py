@@ -5,8 +5,8 @@ from pathlib import Path
 
 from instrec.console import say
 from instrec.errors import AudioError, InstrecError
-from instrec.outputs import Output, check_outputs, is_plot, model_files
-from instrec.storage import atomic_path
+from instrec.files.outputs import Output, check_outputs, is_plot, model_files
+from instrec.files.storage import atomic_path
 
 
 def main(args: list[str]) -> int:

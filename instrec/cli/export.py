@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from instrec.console import say
-from instrec.outputs import Output, check_outputs, is_exported_graph, model_files
+from instrec.files.outputs import Output, check_outputs, is_exported_graph, model_files
 
 
 def main(args: list[str]) -> int:

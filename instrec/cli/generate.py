@@ -14,8 +14,8 @@ import soundfile
 
 from instrec.console import say
 from instrec.errors import InstrecError, check_range
-from instrec.storage import file_digest
-from instrec.tables import csv_text
+from instrec.files.storage import file_digest
+from instrec.files.tables import csv_text
 
 if TYPE_CHECKING:
     from instrec.models import WaveGAN
@@ -82,7 +82,7 @@ def _load(path: Path) -> "WaveGAN":
     import torch
 
     from instrec.models import WaveGAN
-    from instrec.runs.checkpoints import load_checkpoint
+    from instrec.training.checkpoints import load_checkpoint
 
     checkpoint = load_checkpoint(path)
     if "generator" not in checkpoint["instrec"]:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from instrec.console import print_table, say
 from instrec.errors import AudioError, InstrecError, check_range
+from instrec.files.outputs import Output, check_outputs, is_boundaries
 from instrec.instruments import philharmonia_name
-from instrec.outputs import Output, check_outputs, is_boundaries
 
 if TYPE_CHECKING:
-    from instrec.partials.library import Sample
+    from instrec.partials.library import RecordedNote
 
 _METHODS = ("paper", "select", "learned")
 _METHODS_HELP = (
@@ -163,7 +163,9 @@ def _evaluate(options: argparse.Namespace) -> int:
     return 0
 
 
-def _load(options: argparse.Namespace, names: list[str], methods: list[str]) -> "list[Sample]":
+def _load(
+    options: argparse.Namespace, names: list[str], methods: list[str]
+) -> "list[RecordedNote]":
     from instrec.partials.fitting import PAPER_INSTRUMENTS, check_method
     from instrec.partials.library import load_samples
 
@@ -186,7 +188,7 @@ def _identify(options: argparse.Namespace) -> int:
     from instrec.partials.identification import LOWEST_HZ, identify
     from instrec.partials.isolation import MAX_HZ
     from instrec.partials.onset import sounding
-    from instrec.partials.score import Note, read_notes
+    from instrec.partials.score import ScoreNote, read_notes
     from instrec.partials.spectrum import SAMPLE_RATE
 
     for f0_hz in options.f0 or ():
@@ -197,7 +199,9 @@ def _identify(options: argparse.Namespace) -> int:
     try:
         if options.f0:
             span = sounding(stream)
-            notes = [Note(span.start / SAMPLE_RATE, span.stop / SAMPLE_RATE, f) for f in options.f0]
+            notes = [
+                ScoreNote(span.start / SAMPLE_RATE, span.stop / SAMPLE_RATE, f) for f in options.f0
+            ]
         predictions = identify(stream, notes, boundaries)
     except AudioError as error:
         say(f"instrec: {options.file}: {error}.")

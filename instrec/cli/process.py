@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import platformdirs
 
-from instrec.storage import is_writable, spare_dir
+from instrec.files.storage import is_writable, spare_dir
 
 _SPINS = "15000"
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3

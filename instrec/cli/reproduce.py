@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 from instrec.console import print_table, quote, say
 from instrec.errors import InstrecError, check_range, suggest
-from instrec.outputs import Output, check_outputs
+from instrec.files.outputs import Output, check_outputs
 from instrec.resources import configs_dir
-from instrec.runs.launch import is_one_of_several
+from instrec.training.launch import is_one_of_several
 
 if TYPE_CHECKING:
-    from instrec.reproduce.plan import Plan, Step
-    from instrec.reproduce.record import Record
+    from instrec.experiments.output_folder import OutputFolder
+    from instrec.experiments.plan import Plan, Step
 
 _PASSED_ON = re.compile(r"--(data|trainer)(\.[^=]+)?(?==|$)")
 _SONGS = "MOISESDB"  # Stands for --songs in a dry run.
@@ -27,10 +27,10 @@ _SONGS = "MOISESDB"  # Stands for --songs in a dry run.
 def main(args: list[str]) -> int:
     options, flags = _parse(args)
 
-    from instrec.cli.reproduce_inputs import read_paper, settings_of
-    from instrec.reproduce.plan import Plan
-    from instrec.reproduce.record import Record
-    from instrec.reproduce.work import command_line
+    from instrec.experiments.inputs import read_paper, settings_of
+    from instrec.experiments.output_folder import OutputFolder
+    from instrec.experiments.plan import Plan
+    from instrec.experiments.scheduler import command_line
 
     if is_one_of_several():
         raise InstrecError("Start each copy of `reproduce` by itself, such as in a job array.")
@@ -59,7 +59,7 @@ def main(args: list[str]) -> int:
     plan, shared = _look_at_data(plan, options.dry_run)
     monitor = {"--monitor": plan.monitor} if plan.monitor else {}
     shared = {"paper": paper.title, "size": plan.size} | monitor | shared
-    record = Record(plan.output, shared, settings_of)
+    record = OutputFolder(plan.output, shared, settings_of)
     steps = plan.steps(tables, seeds)
     if not options.songs and not options.dry_run:
         steps = _without_songs(plan, steps, tables, asked=bool(options.table))
@@ -116,8 +116,8 @@ def _parse(args: list[str]) -> tuple[argparse.Namespace, list[str]]:
 
 def _look_at_data(plan: "Plan", dry_run: bool) -> tuple["Plan", dict[str, Any]]:
     """The plan with the dataset's classes, and what every run of the folder must agree on."""
-    from instrec.cli.reproduce_inputs import open_data, settings_of
-    from instrec.data.digests import fingerprint
+    from instrec.experiments.inputs import open_data, settings_of
+    from instrec.labels.digests import fingerprint
 
     flags = [*plan.trainer_flags(), *plan.flags]
     shared = settings_of(flags)
@@ -162,9 +162,9 @@ def _without_songs(
     return [step for step in steps if not _needs_songs(step)]
 
 
-def _run(plan: "Plan", steps: list["Step"], record: "Record", command: str, log: bool) -> int:
-    from instrec.reproduce.tables import FilledTable, fill_tables, log_tables, write_tables
-    from instrec.reproduce.work import work
+def _run(plan: "Plan", steps: list["Step"], record: "OutputFolder", command: str, log: bool) -> int:
+    from instrec.experiments.paper_tables import FilledTable, fill_tables, log_tables, write_tables
+    from instrec.experiments.scheduler import work
 
     def update() -> tuple[list[FilledTable], int]:
         with record.locked() as state:

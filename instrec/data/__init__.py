@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instrec.data.base import ClipDataModule
-    from instrec.data.clip import Clip
     from instrec.data.demo import DemoDataModule
     from instrec.data.files import FilesDataModule
     from instrec.data.folder import FolderDataModule
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from instrec.data.moisesdb import MoisesDBDataModule
     from instrec.data.openmic import OpenMICDataModule
     from instrec.data.philharmonia import PhilharmoniaDataModule
+    from instrec.labels.clip import Clip
 
 __all__ = [
     "Clip",
@@ -45,7 +45,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'instrec.data' has no attribute {name!r}")
     if name == "Clip":
-        return import_module("instrec.data.clip").Clip
+        return import_module("instrec.labels.clip").Clip
     # jsonargparse finds a data module by its bare name only once all of them are imported.
     modules = {each: import_module(f"instrec.data.{file}") for each, file in _FILES.items()}
     return getattr(modules[name], name)

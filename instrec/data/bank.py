@@ -9,11 +9,11 @@ import numpy as np
 from instrec.audio import read, resample
 from instrec.console import progress, say
 from instrec.data.cache import Entry, cached
-from instrec.data.digests import fingerprint
-from instrec.data.sources import Source
+from instrec.data.sources import SourceFile
 from instrec.data.teachers import Teachers
 from instrec.errors import AudioError, InstrecError
 from instrec.instruments import PROFILES, Profile
+from instrec.labels.digests import fingerprint
 from instrec.synthesis import soundfont
 from instrec.synthesis.chart import Chart
 from instrec.synthesis.mixer import Bank, MusicLibrary, Sample, SampleLibrary
@@ -26,7 +26,7 @@ _MIN_SOUNDFONT_SHARE = 0.25  # Of an instrument's parts, however many libraries 
 _MAX_STRETCH = 3  # Semitones beyond a library's outermost notes.
 SYNTHESIS = 3  # Raise this when parts change, so that cached ones are not used.
 
-Listed = tuple[Source, str]
+Listed = tuple[SourceFile, str]
 
 
 @dataclass(frozen=True)

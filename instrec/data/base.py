@@ -16,15 +16,15 @@ from torch.utils.data import DataLoader
 from instrec.console import say
 from instrec.data import embeddings
 from instrec.data.cache import own_code
-from instrec.data.clip import SPLITS, Clip, InputSpec, Split
 from instrec.data.datasets import Crops, Draws, StoredClip, WholeClips
-from instrec.data.digests import clip_digests, fingerprint, recording_digests
 from instrec.data.extra import extra_clips
+from instrec.data.fill_cache import store_clips
+from instrec.data.input_spec import InputSpec
 from instrec.data.sampling import Epochs, RestOfEpoch, ResumableLoader, Windows
-from instrec.data.seen import seen_clips
 from instrec.data.splits import split_clips
-from instrec.data.storing import store_clips
 from instrec.errors import InstrecError, check_range, suggest
+from instrec.labels.clip import SPLITS, Clip, Split
+from instrec.labels.digests import clip_digests, fingerprint, recording_digests, seen_clips
 
 _MANY_CLIPS = 20_000
 

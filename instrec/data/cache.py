@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-from instrec.data.digests import fingerprint
 from instrec.errors import InstrecError
-from instrec.storage import atomic_path, cache_dir
+from instrec.files.storage import atomic_path, cache_dir
+from instrec.labels.digests import fingerprint
 
 _LAYOUT = 2  # Raise this when the reader's output changes, so that old entries are not used.
 # NumPy parses a header with `ast`, which some releases of Python cannot do in two threads at

@@ -11,7 +11,8 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from instrec.data.cache import Entry
-from instrec.data.clip import Clip, InputSpec
+from instrec.data.input_spec import InputSpec
+from instrec.labels.clip import Clip
 
 # A long recording counts for more than a short one, but cannot drown the others.
 _MAX_CROPS_PER_CLIP = 32

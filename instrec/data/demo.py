@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from instrec.data.base import ClipDataModule
-from instrec.data.clip import Clip
-from instrec.data.labelled import list_folder
 from instrec.errors import InstrecError
+from instrec.labels.clip import Clip
+from instrec.labels.folders import list_folder
 
 _PACKAGED = Path(__file__).with_name("demo_clips")
 

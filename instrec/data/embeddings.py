@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from instrec.data.digests import fingerprint
 from instrec.encoders.releases import musicfm_statistics
+from instrec.files.storage import file_digest
 from instrec.inference.embedder import Embedder
 from instrec.inference.torch_model import normalise_peak
 from instrec.inference.windows import Windowing, audible, cut, peak
-from instrec.storage import file_digest
+from instrec.labels.digests import fingerprint
 
 _BATCH = 8
 

@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from instrec import console
-from instrec.data.clip import Clip
-from instrec.data.digests import recording_digests
-from instrec.data.labelled import MANIFEST, list_folder
-from instrec.data.seen import seen_clips
 from instrec.errors import InstrecError, suggest
-from instrec.tables import read_text
+from instrec.files.tables import read_text
+from instrec.labels.clip import Clip
+from instrec.labels.digests import recording_digests, seen_clips
+from instrec.labels.folders import MANIFEST, list_folder
 
 
 def extra_clips(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from instrec.data.base import ClipDataModule
-from instrec.data.clip import Clip
-from instrec.data.labelled import MANIFEST, list_folder
 from instrec.errors import InstrecError
+from instrec.labels.clip import Clip
+from instrec.labels.folders import MANIFEST, list_folder
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

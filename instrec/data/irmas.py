@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import ClassVar
 
 from instrec.audio import find_audio
-from instrec.data.clip import Clip
-from instrec.data.public import Archive, PublicDataModule
+from instrec.data.downloadable import Archive, PublicDataModule
 from instrec.errors import InstrecError, suggest
+from instrec.files.tables import read_text
 from instrec.instruments import IRMAS_CODES
-from instrec.tables import read_text
+from instrec.labels.clip import Clip
 
 _MD5 = {
     "IRMAS-TrainingData.zip": "4fd9f5ed5a18d8e2687e6360b5f60afe",

@@ -16,16 +16,16 @@ from torch.utils.data import DataLoader
 from instrec.console import progress
 from instrec.data.bank import SYNTHESIS, Listed, build_bank
 from instrec.data.base import ClipDataModule
-from instrec.data.clip import SPLITS, Clip, Split
 from instrec.data.datasets import Batch
-from instrec.data.digests import fingerprint
-from instrec.data.labelled import list_folder
 from instrec.data.sources import list_sources
 from instrec.data.splits import split_clips
 from instrec.data.teachers import Teachers
 from instrec.errors import InstrecError, check_range, suggest
+from instrec.files.storage import cache_dir, write_text
 from instrec.instruments import PROFILES
-from instrec.storage import cache_dir, write_text
+from instrec.labels.clip import SPLITS, Clip, Split
+from instrec.labels.digests import fingerprint
+from instrec.labels.folders import list_folder
 from instrec.synthesis.mixer import Bank, Mixer
 
 _MIXING = 4  # Raise this when mixtures change, so that stored ones are not used.

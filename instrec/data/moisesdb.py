@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from instrec.data.base import ClipDataModule
-from instrec.data.clip import Clip
 from instrec.errors import InstrecError, check_range
+from instrec.files.tables import read_text
 from instrec.instruments import FAMILIES, snake_case
-from instrec.tables import read_text
+from instrec.labels.clip import Clip
 
 # The paper maps by parent stem, so the spelling of a track's type never matters.
 _STEM_FAMILIES = {

@@ -9,11 +9,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from instrec.data.clip import Clip, InputSpec, Split
-from instrec.data.public import Archive, PublicDataModule
+from instrec.data.downloadable import Archive, PublicDataModule
+from instrec.data.input_spec import InputSpec
 from instrec.errors import AudioError, InstrecError, suggest
+from instrec.files.tables import read_table, read_text
 from instrec.instruments import canonical
-from instrec.tables import read_table, read_text
+from instrec.labels.clip import Clip, Split
 
 _PARTITIONS: dict[Split, tuple[str, ...]] = {
     "train": ("split01_train.csv", "train01.txt"),

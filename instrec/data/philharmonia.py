@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import ClassVar, Literal
 
 from instrec.audio import find_audio
-from instrec.data.clip import Clip
-from instrec.data.public import Archive, PublicDataModule
-from instrec.downloads import unpack
+from instrec.data.downloadable import Archive, PublicDataModule
 from instrec.errors import InstrecError
+from instrec.files.downloads import unpack
 from instrec.instruments import INSTRUMENTS, philharmonia_name
+from instrec.labels.clip import Clip
 
 _URL = "https://philharmonia-assets.s3-eu-west-1.amazonaws.com/uploads/2020/02/12112005/"
 _CLASSES = {name for name, each in INSTRUMENTS.items() if each.philharmonia}

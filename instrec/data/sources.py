@@ -11,7 +11,7 @@ from instrec.synthesis.roles import KIT
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """A file, the top folder it is in (its `kind`), and for a note its MIDI pitch or drum key."""
 
     path: Path
@@ -21,9 +21,9 @@ class Source:
     pitch: int = 0
 
 
-def list_sources(root: Path) -> list[Source]:
+def list_sources(root: Path) -> list[SourceFile]:
     sources = [
-        Source(path, "soundfonts", path.stem)
+        SourceFile(path, "soundfonts", path.stem)
         for path in sorted(root.glob("soundfonts/[!.]*"))
         if path.suffix.lower() in (".sf2", ".sf3")
     ]
@@ -36,17 +36,17 @@ def list_sources(root: Path) -> list[Source]:
         )
     for kind in ("music", "speech", "noise"):
         for path in find_audio(root / kind):
-            sources.append(Source(path, kind, path.relative_to(root).parts[1]))
+            sources.append(SourceFile(path, kind, path.relative_to(root).parts[1]))
     return sources
 
 
-def _labelled(path: Path, root: Path, kind: str) -> Source:
+def _labelled(path: Path, root: Path, kind: str) -> SourceFile:
     folders = path.parent.relative_to(root / kind).parts
     if len(folders) < 2:
         raise InstrecError(f"{path} has no label. Put it in {kind}/LIBRARY/INSTRUMENT/.")
     library, instrument = folders[0], canonical(folders[1])
     if kind == "stems":
-        return Source(path, kind, library, instrument)
+        return SourceFile(path, kind, library, instrument)
     if instrument == "drums":
         words = snake_case(path.stem).split("_")
         pitch = next((KIT[word] for word in words if word in KIT), None)
@@ -55,4 +55,4 @@ def _labelled(path: Path, root: Path, kind: str) -> Source:
         pitch, wanted = find_note(path.stem), "its note, such as C4 or Fs3,"
     if pitch is None:
         raise InstrecError(f"The name of {path} must have {wanted} as a word.")
-    return Source(path, kind, library, instrument, pitch)
+    return SourceFile(path, kind, library, instrument, pitch)

@@ -7,9 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from instrec.console import progress
-from instrec.data.clip import Clip, Split
-from instrec.data.digests import clip_digests, recording_digests
 from instrec.errors import InstrecError
+from instrec.labels.clip import Clip, Split
+from instrec.labels.digests import clip_digests, recording_digests
 
 
 def split_clips(

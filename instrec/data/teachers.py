@@ -9,7 +9,6 @@ from scipy.special import expit
 
 from instrec.audio import resample
 from instrec.data.cache import Entry, cached
-from instrec.data.digests import fingerprint
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.inference.aggregation import margins
 from instrec.inference.ensemble import Ensemble
@@ -18,6 +17,7 @@ from instrec.inference.model_file import model_digest
 from instrec.inference.named import open_model
 from instrec.inference.predict import predict
 from instrec.inference.window_scores import WindowScores, frame_count
+from instrec.labels.digests import fingerprint
 
 _SHARPNESS = 1.5  # The teachers hedge more than true labels do.
 

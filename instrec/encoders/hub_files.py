@@ -12,7 +12,7 @@ from typing import Any
 
 from instrec.encoders.settings import HUB_PREFIX, LAST_LAYER, EncoderSettings
 from instrec.errors import InstrecError
-from instrec.storage import cache_dir, file_digest
+from instrec.files.storage import cache_dir, file_digest
 
 # The network's settings, its feature extractor's, and the weights: of each, the first that exists.
 _FILES = (

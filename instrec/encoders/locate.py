@@ -8,7 +8,7 @@ from instrec.encoders.hub_files import locate
 from instrec.encoders.releases import RELEASES, Release
 from instrec.encoders.settings import EncoderSettings
 from instrec.errors import InstrecError
-from instrec.storage import cache_dir, file_digest
+from instrec.files.storage import cache_dir, file_digest
 
 
 def resolve(settings: EncoderSettings) -> EncoderSettings:
@@ -83,6 +83,6 @@ def _has_hash(path: Path, sha256: str | None) -> bool:
 
 
 def _download(release: Release) -> Path:
-    from instrec.downloads import download  # Slow to import, and needed once.
+    from instrec.files.downloads import download  # Slow to import, and needed once.
 
     return download(release.url, _folder() / release.files[0], f"sha256:{release.sha256}")

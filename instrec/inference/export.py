@@ -14,11 +14,11 @@ from torch import Tensor, nn
 from instrec.errors import InstrecError
 from instrec.features.front_end import FrontEnd
 from instrec.features.mel import LogMel
+from instrec.files.storage import atomic_path
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
 from instrec.inference.onnx_model import import_onnxruntime
 from instrec.inference.torch_model import TorchModel
-from instrec.storage import atomic_path
 
 _TOLERANCE = 1e-3
 

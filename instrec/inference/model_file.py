@@ -14,11 +14,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from instrec.errors import InstrecError, missing_package
+from instrec.files.storage import atomic_path
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
 from instrec.inference.onnx_model import OnnxModel
 from instrec.inference.spec import EnsembleSpec, ModelSpec, SongCalibration
-from instrec.storage import atomic_path
 
 FORMAT_VERSION = 2
 _KEY = "instrec"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from instrec.audio import AudioStream, from_samples, resample
 from instrec.errors import InstrecError
-from instrec.storage import file_state
+from instrec.files.storage import file_state
 
 _LOSSY = (".mp3", ".m4a", ".aac", ".ogg", ".oga", ".opus", ".wma")
 _LOSSY_BYTES_PER_SECOND, _CD_BYTES_PER_SECOND = 24_000, 176_400

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 from instrec.console import printable, progress, say
 from instrec.errors import InstrecError
+from instrec.files.storage import file_state
 from instrec.library.journal import Journal, Record
 from instrec.library.labels import LabelFolder
 from instrec.library.resume import Stamper, after_writing_tags
 from instrec.library.summary import Summary
-from instrec.storage import file_state
 
 if TYPE_CHECKING:
     from instrec.inference.recognizer import Recognizer
 
 
 @dataclass(eq=False)
-class Batch:
+class TaggingJob:
     """`keep` says that the records are read from the journal afterwards."""
 
     recognizer: "Recognizer"

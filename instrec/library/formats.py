@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from instrec.console import printable, printable_lines
+from instrec.files.tables import csv_line
 from instrec.inference.result import Result
-from instrec.tables import csv_line
 
 FORMATS = ("table", "json", "jsonl", "csv")
 

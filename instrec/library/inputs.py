@@ -13,7 +13,7 @@ from urllib.parse import unquote
 
 from instrec.audio.find import scan
 from instrec.errors import InstrecError
-from instrec.tables import read_text
+from instrec.files.tables import read_text
 
 _PLAYLISTS = (".m3u", ".m3u8")
 _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)

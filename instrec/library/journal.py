@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from instrec.errors import InstrecError
+from instrec.files.locks import locked
+from instrec.files.storage import open_text
 from instrec.inference.result import Result
-from instrec.locks import locked
-from instrec.storage import open_text
 
 _MEMORY_BYTES = 1 << 20
 

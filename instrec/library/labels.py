@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from instrec.errors import InstrecError
+from instrec.files.storage import is_writable, write_text
 from instrec.inference.timeline import Span
-from instrec.storage import is_writable, write_text
 
 # Audacity saves six decimals, so labels that somebody has corrected there do not match.
 _OWN_LINE = re.compile(rb"\d+\.\d{4}\t\d+\.\d{4}\t[^\t\n]+\n")

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from instrec.files.storage import file_state
 from instrec.library.journal import Record
-from instrec.storage import file_state
 from instrec.tags.layout import sound_checksum
 
 

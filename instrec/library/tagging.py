@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import TextIO
 
 from instrec.errors import InstrecError, suggest
+from instrec.files.outputs import Output, check_outputs, is_results, is_tag_page, model_files
+from instrec.files.storage import open_text
 from instrec.inference.aggregation import Aggregation
-from instrec.library.batch import Batch
+from instrec.library.batch import TaggingJob
 from instrec.library.formats import FORMATS, write_results
 from instrec.library.inputs import Inputs
 from instrec.library.journal import Journal, Record
 from instrec.library.labels import LabelFolder
 from instrec.library.summary import Summary
-from instrec.outputs import Output, check_outputs, is_results, is_tag_page, model_files
-from instrec.storage import open_text
 
 
 def tag_library(
@@ -83,7 +83,7 @@ def tag_library(
         for name in (wanted := [str(each) for each in _listed(only)]):
             if name not in names:
                 raise InstrecError(f"The model has no class {name!r}. {suggest(name, names)}")
-        batch = Batch(
+        batch = TaggingJob(
             recognizer,
             journal,
             summary,
@@ -106,7 +106,7 @@ def _listed(items: str | Path | Sequence[str | Path]) -> list[str | Path]:
 
 
 def _write_results(
-    batch: Batch, paths: Sequence[str], output: str | Path | TextIO, timeline: bool
+    batch: TaggingJob, paths: Sequence[str], output: str | Path | TextIO, timeline: bool
 ) -> None:
     journal, names = batch.journal, batch.recognizer.class_names
     whole = not batch.only
@@ -129,7 +129,7 @@ def _write_results(
     journal.finish(whole)
 
 
-def _write_page(batch: Batch, paths: Sequence[str], page: Path) -> None:
+def _write_page(batch: TaggingJob, paths: Sequence[str], page: Path) -> None:
     from instrec.library.tag_page import page_parts
 
     wanted = filter(batch.is_wanted, batch.journal.all_records(paths))

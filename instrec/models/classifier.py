@@ -10,13 +10,14 @@ from torch import Tensor
 
 from instrec.console import say
 from instrec.data.base import hand_over, labelled_data, prepare
-from instrec.data.clip import InputSpec, Split
 from instrec.data.datasets import Batch
+from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError
 from instrec.features import FeatureSettings
 from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
+from instrec.labels.clip import Split
 from instrec.models.augment import Augment
 from instrec.models.decision import Decision
 from instrec.models.evaluator import ClipBatch, Evaluator, tag_batch

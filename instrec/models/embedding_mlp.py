@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from instrec.data.base import labelled_data
-from instrec.data.clip import InputSpec
 from instrec.data.datasets import Batch
+from instrec.data.input_spec import InputSpec
 from instrec.encoders import EncoderSettings, resolve
 from instrec.errors import InstrecError
 from instrec.inference.embedder import Embedder

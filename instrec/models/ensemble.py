@@ -11,12 +11,13 @@ from torch import nn
 
 from instrec.console import say
 from instrec.data.base import hand_over, prepare
-from instrec.data.clip import InputSpec, Split
+from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError, check_range
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.named import is_named, open_model
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
+from instrec.labels.clip import Split
 from instrec.models.evaluator import ClipBatch, Evaluator, SplitPredictions, tag_batch
 from instrec.models.precision import set_up_precision
 

@@ -11,10 +11,11 @@ from lightning import Trainer
 from instrec.console import say
 from instrec.data.base import labelled_data
 from instrec.data.cache import Entry
-from instrec.data.clip import InputSpec, Split
 from instrec.data.datasets import label_matrices
-from instrec.data.seen import leak
+from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError
+from instrec.evaluation.metrics import Evaluation
+from instrec.evaluation.seen import leak
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model, Predictions
 from instrec.inference.predict import predict_samples
@@ -23,8 +24,8 @@ from instrec.inference.result import summarise
 from instrec.inference.thresholds import fit_thresholds
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.window_scores import WindowScores
+from instrec.labels.clip import Split
 from instrec.models.distributed import gather
-from instrec.models.metrics import Evaluation
 from instrec.networks.mtf import SVM
 
 # Each clip's position in its split, and its audio or embeddings.

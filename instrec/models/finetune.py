@@ -9,8 +9,8 @@ from lightning.pytorch.trainer.states import TrainerFn
 from pydantic import TypeAdapter
 from torch import nn
 
-from instrec.data.clip import InputSpec
 from instrec.data.datasets import Batch
+from instrec.data.input_spec import InputSpec
 from instrec.encoders import resolve
 from instrec.errors import InstrecError, check_range
 from instrec.inference.embedder import Embedder

@@ -12,13 +12,14 @@ from lightning.pytorch.strategies import ParallelStrategy
 from torch import Tensor, nn
 
 from instrec.data.base import hand_over, labelled_data, prepare
-from instrec.data.clip import InputSpec, Split
 from instrec.data.datasets import Batch
-from instrec.data.digests import recording_digests
+from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError, check_range
 from instrec.features import similarity
 from instrec.inference.torch_model import normalise_peak
 from instrec.inference.windows import Windowing
+from instrec.labels.clip import Split
+from instrec.labels.digests import recording_digests
 from instrec.models.options import parse_options, plain_options
 from instrec.models.precision import set_up_precision
 from instrec.models.resuming import Resuming

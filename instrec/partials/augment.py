@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from instrec.audio import resample
-from instrec.partials.library import Sample
+from instrec.partials.library import RecordedNote
 from instrec.partials.mixtures import Mixture
 from instrec.partials.spectrum import SAMPLE_RATE
 from instrec.synthesis.effects import reverb
@@ -22,7 +22,7 @@ def alter(mixture: Mixture, rng: np.random.Generator) -> Mixture:
     return replace(mixture, notes=notes, length=length)
 
 
-def _alter_note(sample: Sample, rng: np.random.Generator) -> Sample:
+def _alter_note(sample: RecordedNote, rng: np.random.Generator) -> RecordedNote:
     """Transpose, mistune and equalise a note, and half the time put it in a room."""
     speed = 2 ** (rng.uniform(-_SEMITONES, _SEMITONES) / 12)
     audio = resample(sample.audio, SAMPLE_RATE * speed, SAMPLE_RATE)

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from instrec.errors import InstrecError
+from instrec.files.storage import write_text
+from instrec.files.tables import read_text
 from instrec.partials.measure import feature_names, ineffective
-from instrec.partials.network import Network
+from instrec.partials.network import Perceptron
 from instrec.partials.pool import Columns
 from instrec.partials.voting import Tally, label_note
 from instrec.resources import checkpoints_dir
-from instrec.storage import write_text
-from instrec.tables import read_text
 
 LEARNED = "learned"
 
@@ -59,7 +59,7 @@ class Boundaries(BaseModel):
 
     instruments: list[str]
     pairs: list[Boundary]
-    network: Network | None = None
+    network: Perceptron | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Boundaries":

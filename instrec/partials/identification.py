@@ -8,7 +8,7 @@ import numpy as np
 from instrec.partials.boundaries import Boundaries
 from instrec.partials.isolation import MAX_HZ, isolated_harmonics
 from instrec.partials.measure import measure
-from instrec.partials.score import Note
+from instrec.partials.score import ScoreNote
 from instrec.partials.spectrum import MAX_SECONDS, MIN_SECONDS, SAMPLE_RATE, Spectrum
 
 LOWEST_HZ = 20.0
@@ -28,7 +28,7 @@ class Prediction:
 
 
 def identify(
-    blocks: Iterable[np.ndarray], notes: Sequence[Note], boundaries: Boundaries
+    blocks: Iterable[np.ndarray], notes: Sequence[ScoreNote], boundaries: Boundaries
 ) -> list[Prediction]:
     """A prediction per note, in the order given. `blocks` are mono audio at `SAMPLE_RATE`."""
     order = sorted(range(len(notes)), key=lambda index: notes[index].onset)
@@ -44,11 +44,11 @@ def identify(
     return predictions
 
 
-def _samples(note: Note) -> int:
+def _samples(note: ScoreNote) -> int:
     return round(min(note.offset - note.onset, MAX_SECONDS) * SAMPLE_RATE)
 
 
-def _cut(blocks: Iterable[np.ndarray], notes: Sequence[Note]) -> Iterator[np.ndarray]:
+def _cut(blocks: Iterable[np.ndarray], notes: Sequence[ScoreNote]) -> Iterator[np.ndarray]:
     """The audio of each of `notes`, which are sorted by onset."""
     blocks, kept, position = iter(blocks), np.zeros(0, np.float32), 0
     for note in notes:
@@ -63,7 +63,7 @@ def _cut(blocks: Iterable[np.ndarray], notes: Sequence[Note]) -> Iterator[np.nda
 
 
 def _predict(
-    audio: np.ndarray, note: Note, others: list[Note], boundaries: Boundaries
+    audio: np.ndarray, note: ScoreNote, others: list[ScoreNote], boundaries: Boundaries
 ) -> Prediction:
     if _samples(note) < _MIN_SAMPLES:
         return Prediction(reason="the note is shorter than 100 ms")

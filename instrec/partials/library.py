@@ -10,17 +10,17 @@ import numpy as np
 from instrec.audio import find_audio, read
 from instrec.console import progress
 from instrec.errors import AudioError, InstrecError, suggest
+from instrec.files.storage import file_digest
 from instrec.instruments import philharmonia_name
 from instrec.partials.onset import sounding
 from instrec.partials.pitch import find_note, midi_to_hz
 from instrec.partials.spectrum import MAX_SECONDS, MIN_SECONDS, SAMPLE_RATE, Spectrum
-from instrec.storage import file_digest
 
 _IN_TUNE_CENTS = 30
 
 
 @dataclass(frozen=True)
-class Sample:
+class RecordedNote:
     """A recorded note: `audio` is (samples,) from its onset, at most `MAX_SECONDS` of it."""
 
     instrument: str
@@ -36,14 +36,14 @@ def load_samples(
     instruments: Sequence[str],
     warn: Callable[[str], None],
     only: Sequence[str] = (),
-) -> list[Sample]:
+) -> list[RecordedNote]:
     """The usable notes below `folders`, each file once.
 
     All of `instruments` must be there. If it is empty, any of `only` will do, or else any at all.
     """
     paths = [path for folder in folders for path in _audio_below(folder)]
     names = {path: philharmonia_name(path.absolute().parent.name) for path in paths}
-    copies: dict[str, list[Sample]] = defaultdict(list)
+    copies: dict[str, list[RecordedNote]] = defaultdict(list)
     skipped: dict[str, list[Path]] = defaultdict(list)
     wanted = instruments or only
     for path, name in progress(names.items(), len(names), "Notes"):
@@ -68,7 +68,7 @@ def load_samples(
     return samples
 
 
-def split(samples: Sequence[Sample]) -> tuple[list[Sample], list[Sample]]:
+def split(samples: Sequence[RecordedNote]) -> tuple[list[RecordedNote], list[RecordedNote]]:
     """Training and test notes: each folder's pitches alternate, with all of their samples."""
     pitches = defaultdict(set)
     for sample in samples:
@@ -79,7 +79,7 @@ def split(samples: Sequence[Sample]) -> tuple[list[Sample], list[Sample]]:
     return train, test
 
 
-def held_out(samples: Sequence[Sample], train: Sequence[Sample]) -> list[Sample]:
+def held_out(samples: Sequence[RecordedNote], train: Sequence[RecordedNote]) -> list[RecordedNote]:
     """The test notes of `samples`, less any copy of a note in `train`."""
     seen = {sample.digest for sample in train}
     test = [sample for sample in split(samples)[1] if sample.digest not in seen]
@@ -96,7 +96,7 @@ def _audio_below(folder: Path) -> list[Path]:
     return find_audio(folder)
 
 
-def _load(path: Path, instrument: str) -> Sample:
+def _load(path: Path, instrument: str) -> RecordedNote:
     midi = find_note(path.stem)
     if midi is None:
         raise AudioError("its name has no pitch such as A4, Cs5 or Bb2")
@@ -106,7 +106,9 @@ def _load(path: Path, instrument: str) -> Sample:
     audio = audio[sounding([audio])][: round(MAX_SECONDS * SAMPLE_RATE)].copy()
     if len(audio) < MIN_SECONDS * SAMPLE_RATE:
         raise AudioError(f"it sounds for less than {MIN_SECONDS} s")
-    return Sample(instrument, path.parent, midi, _tuned(audio, midi), file_digest(path), audio)
+    return RecordedNote(
+        instrument, path.parent, midi, _tuned(audio, midi), file_digest(path), audio
+    )
 
 
 def _tuned(audio: np.ndarray, midi: int) -> float:

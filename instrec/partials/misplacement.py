@@ -6,7 +6,7 @@ import numpy as np
 
 from instrec.audio import resample
 from instrec.console import progress
-from instrec.partials.library import Sample
+from instrec.partials.library import RecordedNote
 from instrec.partials.measure import measure
 from instrec.partials.mixtures import Example, Mixture, at_level
 from instrec.partials.spectrum import MIN_SECONDS, SAMPLE_RATE, Spectrum
@@ -22,7 +22,7 @@ _PREVIOUS_PITCH = {"early, 1/3 common": 1.5, "early, 1/2 common": 2.0, "early, a
 
 
 def misplace(
-    mixtures: Sequence[Mixture], samples: Sequence[Sample]
+    mixtures: Sequence[Mixture], samples: Sequence[RecordedNote]
 ) -> dict[Condition, list[Example]]:
     """The first note of each mixture under each condition, by (kind, percent of its length)."""
     examples: dict[Condition, list[Example]] = {}
@@ -44,7 +44,9 @@ def misplace(
     return examples
 
 
-def _previous_note(samples: Sequence[Sample], unlike: str, f0_hz: float, length: int) -> np.ndarray:
+def _previous_note(
+    samples: Sequence[RecordedNote], unlike: str, f0_hz: float, length: int
+) -> np.ndarray:
     """(length,) of the nearest note of another instrument, transposed to `f0_hz`."""
     nearest = min(
         (sample for sample in samples if sample.instrument != unlike),

@@ -10,7 +10,7 @@ from scipy import signal
 from instrec.console import progress
 from instrec.errors import InstrecError
 from instrec.partials.isolation import isolated_harmonics
-from instrec.partials.library import Sample
+from instrec.partials.library import RecordedNote
 from instrec.partials.measure import count, measure, stack
 from instrec.partials.onset import ABOVE_RUMBLE
 from instrec.partials.pool import Columns
@@ -32,7 +32,7 @@ class Example:
 class Mixture:
     """`notes` that start together and last `length` samples, each at its RMS level."""
 
-    notes: tuple[Sample, ...]
+    notes: tuple[RecordedNote, ...]
     levels: tuple[float, ...]
     length: int
 
@@ -74,13 +74,13 @@ def labelled_partials(examples: Sequence[Example]) -> tuple[Columns, np.ndarray]
 
 
 def draw_mixtures(
-    samples: Sequence[Sample], total: int, seed: int, min_seconds: float = MIN_SECONDS
+    samples: Sequence[RecordedNote], total: int, seed: int, min_seconds: float = MIN_SECONDS
 ) -> Iterator[Mixture]:
     """Mixtures of two and three notes in turn, in which every note has an isolated partial.
 
     Instruments are equally likely, as is each pitch of each library, however many samples it has.
     """
-    grouped: dict[str, dict[tuple[Path, int], list[Sample]]] = {}
+    grouped: dict[str, dict[tuple[Path, int], list[RecordedNote]]] = {}
     for sample in samples:
         own = grouped.setdefault(sample.instrument, {})
         own.setdefault((sample.folder, sample.midi), []).append(sample)
@@ -122,7 +122,9 @@ def draw_mixtures(
             )
 
 
-def _draw_note(pitches: list[list[Sample]], length: int, rng: np.random.Generator) -> Sample:
+def _draw_note(
+    pitches: list[list[RecordedNote]], length: int, rng: np.random.Generator
+) -> RecordedNote:
     fitting = [[sample for sample in same if len(sample.audio) >= length] for same in pitches]
     fitting = [samples for samples in fitting if samples]
     samples = fitting[rng.integers(len(fitting))]

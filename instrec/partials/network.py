@@ -20,7 +20,7 @@ _SELECT_ONLY = ("weighted_slope", "median_slope", "relative_inharmonicity")
 _CLIP = 5.0
 
 
-class Network(BaseModel):
+class Perceptron(BaseModel):
     """Each layer is (inputs + 1, outputs), with the bias as its last row."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -32,7 +32,7 @@ class Network(BaseModel):
     output: list[list[float]]
 
     @model_validator(mode="after")
-    def _check(self) -> "Network":
+    def _check(self) -> "Perceptron":
         if unknown := set(self.inputs) - set(feature_names()):
             raise ValueError(f"there is no feature {min(unknown)}")
         hidden, output = self._layers
@@ -52,7 +52,7 @@ class Network(BaseModel):
         return np.maximum(inputs @ hidden[:-1] + hidden[-1], 0) @ output[:-1] + output[-1]
 
 
-def fit_network(columns: Columns, labels: np.ndarray, seed: int) -> Network:
+def fit_network(columns: Columns, labels: np.ndarray, seed: int) -> Perceptron:
     """Scores come in the sorted order of `labels`."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPClassifier
@@ -74,7 +74,9 @@ def fit_network(columns: Columns, labels: np.ndarray, seed: int) -> Network:
     if output.shape[1] == 1:  # Two classes share one output.
         output = np.hstack([-output, output]) / 2
     arrays = {"mean": mean, "scale": scale, "hidden": hidden, "output": output}
-    return Network(inputs=inputs, **{name: each.round(5).tolist() for name, each in arrays.items()})
+    return Perceptron(
+        inputs=inputs, **{name: each.round(5).tolist() for name, each in arrays.items()}
+    )
 
 
 def _matrix(columns: Columns, names: Sequence[str]) -> np.ndarray:

@@ -8,8 +8,15 @@ import mido
 
 from instrec.console import say
 from instrec.errors import InstrecError
+from instrec.files.tables import (
+    DURATION_HEADERS,
+    END_HEADERS,
+    START_HEADERS,
+    Row,
+    header_key,
+    open_table,
+)
 from instrec.partials.pitch import midi_to_hz, parse_note
-from instrec.tables import DURATION_HEADERS, END_HEADERS, START_HEADERS, Row, header_key, open_table
 
 _DRUM_CHANNEL = 9
 _SUSTAIN_PEDAL = 64
@@ -27,7 +34,7 @@ _HZ_HEADERS = ("f0", "f0hz", "frequency", "frequencyhz", "pitchhz", "hz")
 
 
 @dataclass(frozen=True)
-class Note:
+class ScoreNote:
     """Times are in seconds."""
 
     onset: float
@@ -35,7 +42,7 @@ class Note:
     f0_hz: float
 
 
-def read_notes(path: Path) -> list[Note]:
+def read_notes(path: Path) -> list[ScoreNote]:
     """A table's notes in its own order, or a MIDI file's by onset."""
     try:
         with path.open("rb") as file:
@@ -48,7 +55,7 @@ def read_notes(path: Path) -> list[Note]:
     return notes
 
 
-def _from_table(path: Path) -> list[Note]:
+def _from_table(path: Path) -> list[ScoreNote]:
     needed = START_HEADERS, END_HEADERS + DURATION_HEADERS, _PITCH_HEADERS + _HZ_HEADERS
     tests = [lambda keys: all(keys.intersection(headers) for headers in needed)]
     table = open_table(path, tests, "the columns onset, offset, pitch")
@@ -64,7 +71,7 @@ def _from_table(path: Path) -> list[Note]:
     return notes
 
 
-def _from_row(row: Row) -> Note:
+def _from_row(row: Row) -> ScoreNote:
     onset = row.seconds("onset")
     offset = row.seconds("offset") if "offset" in row.cells else onset + row.seconds("duration")
     if not 0 <= onset <= offset < 1e6:
@@ -75,7 +82,7 @@ def _from_row(row: Row) -> Note:
     if "frequency" in row.cells:
         if (f0_hz := row.number("frequency")) <= 0:
             raise row.error(f"frequency must be above 0 Hz, not {f0_hz:g}")
-        return Note(onset, offset, f0_hz)
+        return ScoreNote(onset, offset, f0_hz)
     midi: float | None = parse_note(row["pitch"])
     with suppress(InstrecError):
         midi = row.number("pitch") if midi is None else midi
@@ -83,10 +90,10 @@ def _from_row(row: Row) -> Note:
         raise row.error(
             f"pitch must be a MIDI number up to 127 or a name such as A4, not {row['pitch']!r}"
         )
-    return Note(onset, offset, midi_to_hz(midi))
+    return ScoreNote(onset, offset, midi_to_hz(midi))
 
 
-def _from_midi(path: Path) -> list[Note]:
+def _from_midi(path: Path) -> list[ScoreNote]:
     try:
         messages = list(mido.MidiFile(path, clip=True))
     except Exception as error:  # mido raises many kinds, and plain Exception among them.
@@ -118,4 +125,4 @@ def _from_midi(path: Path) -> list[Note]:
     notes += [(onset, now, key) for (_, key), held in onsets.items() for onset in held]
     notes += [(onset, now, key) for ringing in sustained.values() for key, onset in ringing]
     notes.sort(key=lambda note: (note[0], note[2]))
-    return [Note(onset, offset, midi_to_hz(key)) for onset, offset, key in notes]
+    return [ScoreNote(onset, offset, midi_to_hz(key)) for onset, offset, key in notes]

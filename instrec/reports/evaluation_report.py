@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from instrec.console import printable
-from instrec.models.folder_evaluation import FolderEvaluation
+from instrec.evaluation.folders import FolderEvaluation
 from instrec.reports import plots
-from instrec.reports.page import Report, Sound, Table, png
+from instrec.reports.page import Report, ReportTable, Sound, png
 from instrec.reports.run_report import per_class_table
 
 _MISTAKES = 20
@@ -20,7 +20,10 @@ _SAMPLE_RATE = 22050
 def evaluation_report(title: str, scored: FolderEvaluation) -> Report:
     evaluation = scored.evaluation
     rows: Any = [[name, value] for name, value in evaluation.summary.items()]
-    tables = [Table("Metrics", ["metric", "value"], rows), per_class_table("Per class", evaluation)]
+    tables = [
+        ReportTable("Metrics", ["metric", "value"], rows),
+        per_class_table("Per class", evaluation),
+    ]
     notes = [
         "Every clip has one label, so the answer is the best of these classes."
         if evaluation.single_label

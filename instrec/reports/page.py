@@ -28,7 +28,7 @@ def png(figure: "Figure") -> bytes:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | float | None]]
@@ -57,7 +57,7 @@ class Report:
 
     title: str = ""
     config: str = ""
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
     plots: dict[str, bytes] = field(default_factory=dict)
     sounds: list[Sound] = field(default_factory=list)
     sounds_title: str = ""

@@ -10,18 +10,18 @@ import yaml
 
 from instrec.console import printable
 from instrec.data.base import labelled_data
-from instrec.data.clip import Split
 from instrec.data.datasets import StoredClip
+from instrec.evaluation.metrics import Evaluation
 from instrec.features import FeatureSettings
 from instrec.features.mel import LogMel
 from instrec.inference.aggregation import Aggregation, aggregate
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import cut
+from instrec.labels.clip import Split
 from instrec.models import Classifier, EnsembleClassifier, WaveGAN
-from instrec.models.metrics import Evaluation
 from instrec.reports import plots
 from instrec.reports.layers import layer_activations
-from instrec.reports.page import Report, Sound, Table, png
+from instrec.reports.page import Report, ReportTable, Sound, png
 
 _EXAMPLES = 4
 _EXAMPLE_SECONDS = 8
@@ -41,7 +41,7 @@ def tables_report(
         return report
     names = [key.partition("/")[2] for key in flat if key.startswith(f"{splits[0]}/")]
     rows = [[name, *(flat[f"{s}/{name}"] for s in splits)] for name in names if "/" not in name]
-    report.tables.append(Table("Metrics", ["metric", *splits], rows, printed=True))  # type: ignore[arg-type]
+    report.tables.append(ReportTable("Metrics", ["metric", *splits], rows, printed=True))  # type: ignore[arg-type]
     if isinstance(model, EnsembleClassifier):
         report.tables += _ablation(model, "test" if "test" in splits else "val")
     for split, each in {} if isinstance(model, WaveGAN) else model.evaluator.evaluations.items():
@@ -114,16 +114,16 @@ def _add_predictions(
     _add_examples(report, model, split)
 
 
-def per_class_table(title: str, evaluation: Evaluation) -> Table:
+def per_class_table(title: str, evaluation: Evaluation) -> ReportTable:
     rows: list[list[Any]] = []
     for column, name in enumerate(evaluation.class_names):
         clips = int(evaluation.support[column])
         values = [float(evaluation.per_class[key][column]) if clips else None for key in _PER_CLASS]
         rows.append([name, *values, clips, evaluation.thresholds[column]])
-    return Table(title, ["class", *_PER_CLASS, "clips", "threshold"], rows)
+    return ReportTable(title, ["class", *_PER_CLASS, "clips", "threshold"], rows)
 
 
-def _ablation(model: EnsembleClassifier, split: Split) -> list[Table]:
+def _ablation(model: EnsembleClassifier, split: Split) -> list[ReportTable]:
     subsets: dict[str, dict[str, float]] = {}
     for key, value in model.evaluator.evaluations[split].extras.items():
         _, subset, metric = key.split("/")
@@ -133,8 +133,8 @@ def _ablation(model: EnsembleClassifier, split: Split) -> list[Table]:
     members: Any = [[str(number), name, share] for number, (name, share) in enumerate(shares, 1)]
     rows: Any = [[subset, *values.values()] for subset, values in subsets.items()]
     return [
-        Table("Members", ["member", "model", "weight"], members, printed=True),
-        Table(f"Subsets ({split})", ["members", *subsets["1"]], rows, printed=True),
+        ReportTable("Members", ["member", "model", "weight"], members, printed=True),
+        ReportTable(f"Subsets ({split})", ["members", *subsets["1"]], rows, printed=True),
     ]
 
 

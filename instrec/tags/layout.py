@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, Literal
 
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.metadata import without_leading_tags, without_trailing_tags
-from instrec.audio.span import Span
 
 # Whether it is sound, where its content starts and stops, and where the next part starts.
 _Part = tuple[bool, int, int, int]
@@ -59,11 +59,11 @@ def has_fragment_index(file: BinaryIO) -> bool:
     return any(span.at(start - 4, 4) == b"mfra" for _, start, _, _ in _boxes(span))
 
 
-def _whole(file: BinaryIO) -> Span:
-    return Span(file, 0, file.seek(0, os.SEEK_END))
+def _whole(file: BinaryIO) -> ByteRange:
+    return ByteRange(file, 0, file.seek(0, os.SEEK_END))
 
 
-def _sound(span: Span) -> Iterator[tuple[int, int]]:
+def _sound(span: ByteRange) -> Iterator[tuple[int, int]]:
     walks = {b"fLaC": _flac_blocks, b"RIFF": _chunks, b"FORM": _chunks, b"OggS": _ogg_pages}
     walk, rest = _boxes if span.at(4, 4) == b"ftyp" else walks.get(span.at(0, 4)), 0
     for is_sound, start, stop, end in walk(span) if walk else ():
@@ -73,7 +73,7 @@ def _sound(span: Span) -> Iterator[tuple[int, int]]:
     yield rest, rest + without_trailing_tags(span.part(rest)).size
 
 
-def _flac_blocks(span: Span) -> Iterator[_Part]:
+def _flac_blocks(span: ByteRange) -> Iterator[_Part]:
     offset = 4
     while len(header := span.at(offset, 4)) == 4:
         start, offset = offset + 4, offset + 4 + int.from_bytes(header[1:])
@@ -82,11 +82,11 @@ def _flac_blocks(span: Span) -> Iterator[_Part]:
             return
 
 
-def _byte_order(span: Span) -> Literal["little", "big"]:
+def _byte_order(span: ByteRange) -> Literal["little", "big"]:
     return "little" if span.at(0, 4) in (b"RIFF", b"LIST") else "big"
 
 
-def _chunks(span: Span) -> Iterator[_Part]:
+def _chunks(span: ByteRange) -> Iterator[_Part]:
     offset, order = 12, _byte_order(span)
     while _CHUNK_HEADER.match(header := span.at(offset, 8)):
         start, size = offset + 8, int.from_bytes(header[4:], order)
@@ -94,7 +94,7 @@ def _chunks(span: Span) -> Iterator[_Part]:
         yield header[:4] not in _TAG_CHUNKS, start, start + size, offset
 
 
-def _ogg_pages(span: Span) -> Iterator[_Part]:
+def _ogg_pages(span: ByteRange) -> Iterator[_Part]:
     """The pages' headers do not count, as they are renumbered when the comments grow."""
     offset = 0
     while len(head := span.at(offset, _OGG_PAGE.size + 255)) >= _OGG_PAGE.size:
@@ -106,7 +106,7 @@ def _ogg_pages(span: Span) -> Iterator[_Part]:
         yield position > 0 or bool(flags & _OGG_FIRST_PAGE), start, offset, offset
 
 
-def _boxes(span: Span) -> Iterator[_Part]:
+def _boxes(span: ByteRange) -> Iterator[_Part]:
     offset = 0
     while len(header := span.at(offset, 16)) >= 8:
         if (size := int.from_bytes(header[:4])) == 1:

@@ -13,10 +13,10 @@ from typing import Any
 import av
 from av.stream import Disposition
 
+from instrec.audio.byte_range import ByteRange
 from instrec.audio.interrupts import interrupt_deferred
-from instrec.audio.span import Span
 from instrec.errors import InstrecError
-from instrec.storage import InUseError, atomic_path, file_state, remove_partials
+from instrec.files.storage import InUseError, atomic_path, file_state, remove_partials
 from instrec.tags.fields import FIELD, FIELDS, Field
 from instrec.tags.other_tags import ape_frames
 
@@ -119,7 +119,7 @@ def _container(path: Path) -> Iterator[Any]:
     with (
         interrupt_deferred(),
         path.open("rb") as file,
-        av.open(Span(file, 0, path.stat().st_size), "r", **options) as it,
+        av.open(ByteRange(file, 0, path.stat().st_size), "r", **options) as it,
     ):
         yield it
 

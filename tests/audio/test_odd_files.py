@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from instrec.audio import sndfile
-from instrec.audio.span import Span
+from instrec.audio.byte_range import ByteRange
 from instrec.errors import AudioError
 
 
@@ -38,13 +38,13 @@ def test_any_failure_of_a_decoder_is_that_files_error(sweep, decoded, monkeypatc
 
 
 def test_ctrl_c_in_a_librarys_read_is_not_lost(sweep, decoded, monkeypatch):
-    data, read = sweep.muxed("matroska", "aac", [(0, 1, 0)]), Span.read
+    data, read = sweep.muxed("matroska", "aac", [(0, 1, 0)]), ByteRange.read
 
     def interrupted(self, count):
         signal.raise_signal(signal.SIGINT)
         return read(self, count)
 
-    monkeypatch.setattr(Span, "read", interrupted)
+    monkeypatch.setattr(ByteRange, "read", interrupted)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -1,8 +1,8 @@
 import numpy as np
 
 from instrec.data.cache import cached
-from instrec.data.clip import Clip
-from instrec.data.digests import clip_digests
+from instrec.labels.clip import Clip
+from instrec.labels.digests import clip_digests
 
 
 def test_the_cache_is_measured_and_only_our_files_are_cleared(

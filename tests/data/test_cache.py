@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from instrec.data import FolderDataModule
 from instrec.data.cache import cached
-from instrec.data.clip import InputSpec
+from instrec.data.input_spec import InputSpec
 from instrec.encoders import EncoderSettings
 from instrec.inference import embedder
 from instrec.inference.windows import Windowing

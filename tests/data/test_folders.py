@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from instrec.data import Clip, FolderDataModule
-from instrec.data.clip import InputSpec
 from instrec.data.datasets import Crops
+from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError
 from instrec.inference.windows import Windowing
 

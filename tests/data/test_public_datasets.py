@@ -16,8 +16,8 @@ from instrec.data import (
     OpenMICDataModule,
     PhilharmoniaDataModule,
 )
+from instrec.data.downloadable import Archive
 from instrec.data.irmas import _TRAINING_NAME
-from instrec.data.public import Archive
 from instrec.errors import InstrecError
 from instrec.instruments import IRMAS_CODES
 

@@ -5,9 +5,9 @@ import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
+from instrec.data.downloadable import Archive
 from instrec.data.mixtures import MixturesDataModule
 from instrec.data.philharmonia import PhilharmoniaDataModule
-from instrec.data.public import Archive
 
 
 def at_once(work):

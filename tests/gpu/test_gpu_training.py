@@ -8,7 +8,7 @@ from safetensors.torch import save_file
 
 from instrec import Recognizer
 from instrec.networks.table import _ARCHITECTURES
-from instrec.runs.checkpoints import load_checkpoint
+from instrec.training.checkpoints import load_checkpoint
 
 pytestmark = pytest.mark.gpu
 RECIPES = {

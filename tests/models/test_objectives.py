@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 from instrec.data.datasets import Batch
+from instrec.evaluation.metrics import Evaluation
 from instrec.models.augment import Augment
 from instrec.models.losses import Loss
-from instrec.models.metrics import Evaluation
 from instrec.networks.base import Shape
 from instrec.networks.mtf import SVM, SVMOptions
 

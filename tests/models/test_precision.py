@@ -10,7 +10,7 @@ from instrec import Recognizer
 from instrec.data import FolderDataModule
 from instrec.features.front_end import FrontEnd
 from instrec.models import MTFSVMClassifier, TimbreFCClassifier, WaveGAN
-from instrec.runs.checkpoints import load_checkpoint
+from instrec.training.checkpoints import load_checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not have many workers")
 DTYPES = {"bf16-true": torch.bfloat16, "16-true": torch.float16, "64-true": torch.float64}

@@ -12,7 +12,7 @@ from instrec.partials.boundaries import Boundaries
 from instrec.partials.identification import identify
 from instrec.partials.library import load_samples, split
 from instrec.partials.measure import measure
-from instrec.partials.score import Note
+from instrec.partials.score import ScoreNote
 from instrec.partials.spectrum import SAMPLE_RATE
 
 
@@ -71,7 +71,7 @@ def test_a_recording_with_its_notes(records, play, tmp_path):
 def test_block_size_does_not_change_the_predictions(play, fitted):
     names = ["violin", "piano", "saxophone", "piano"]
     audio = np.concatenate([np.pad(play(name, 350), (0, 8820)) for name in names])
-    score = [Note(index, index + 0.6, 350) for index in range(4)]
+    score = [ScoreNote(index, index + 0.6, 350) for index in range(4)]
     for pieces in (1, 97):
         predictions = identify(np.array_split(audio, pieces), score, Boundaries.load(fitted))
         assert [prediction.instrument for prediction in predictions] == names
@@ -157,7 +157,7 @@ def test_identifying_needs_no_torch(notes):
 )
 def test_the_shipped_boundaries_tell_a_decaying_note_from_a_swelling_one(play, voice, plausible):
     for f0_hz in (220, 330, 440):
-        [prediction] = identify([play(voice, f0_hz)], [Note(0, 0.6, f0_hz)], Boundaries.load())
+        [prediction] = identify([play(voice, f0_hz)], [ScoreNote(0, 0.6, f0_hz)], Boundaries.load())
         assert prediction.instrument in plausible
 
 
@@ -169,7 +169,7 @@ def test_the_shipped_boundaries_name_real_notes(shared, tmp_path):
     _, samples = split(load_samples([tmp_path], names, print))
     boundaries = Boundaries.load()
     right = [
-        identify([each.audio], [Note(0, 1.5, each.f0_hz)], boundaries)[0].instrument
+        identify([each.audio], [ScoreNote(0, 1.5, each.f0_hz)], boundaries)[0].instrument
         == each.instrument
         for each in samples
     ]

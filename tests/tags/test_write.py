@@ -17,10 +17,10 @@ from mutagen.flac import FLAC
 from mutagen.id3 import ID3, TXXX
 from mutagen.wave import WAVE
 
-from instrec import storage
 from instrec.audio import read
-from instrec.audio.span import Span
+from instrec.audio.byte_range import ByteRange
 from instrec.errors import InstrecError
+from instrec.files import storage
 from instrec.tags import fields
 from instrec.tags.write import write_instruments
 
@@ -329,8 +329,10 @@ def test_a_file_that_has_changed_since_it_was_read_is_left_alone(song):
 
 
 def test_ctrl_c_while_the_copy_is_checked_is_not_blamed_on_the_file(song, monkeypatch):
-    before, read = (path := song("m4a")).read_bytes(), Span.read
-    monkeypatch.setattr(Span, "read", lambda *a: signal.raise_signal(signal.SIGINT) or read(*a))
+    before, read = (path := song("m4a")).read_bytes(), ByteRange.read
+    monkeypatch.setattr(
+        ByteRange, "read", lambda *a: signal.raise_signal(signal.SIGINT) or read(*a)
+    )
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -1,0 +1,1 @@
+"""Many runs at once: a paper's tables, and comparisons."""

@@ -1,0 +1,176 @@
+"""A paper's tables, filled in from the runs that have finished."""
+
+import json
+import math
+import re
+import statistics
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from instrec.errors import InstrecError
+from instrec.experiments.paper import CellSource
+from instrec.experiments.plan import Plan
+from instrec.files.storage import write_text
+
+_LEGEND = (
+    'A cell holds our mean over the seeds and their standard deviation. The value after "paper" is '
+    "the paper's own, on the paper's dataset. \"missing\" marks a run that has not finished, and "
+    '"n/a" a metric that these data do not define.'
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`values` has one entry for each finished seed, which is None if it lacks the metric."""
+
+    run: str
+    metric: str
+    values: dict[int, float | None]
+    mean: float | None
+    deviation: float | None
+    paper: float | None
+
+    def text(self, seeds: int, decimals: int, paper_decimals: int) -> str:
+        notes = []
+        if self.mean is None:
+            ours = "n/a" if self.values else "missing"
+        else:
+            counts = self.metric.startswith(("parameters", "songs/"))
+            style = ",.0f" if counts else f".{decimals}f"
+            ours = f"{self.mean:{style}}"
+            if self.deviation is not None and (self.deviation or not counts):
+                ours += f" ± {self.deviation:{style}}"
+            if (count := sum(value is not None for value in self.values.values())) < seeds:
+                notes.append(f"{count} of {seeds} seeds")
+        if self.paper is not None:
+            notes.append(f"paper: {self.paper:,.{paper_decimals}f}")
+        return f"{ours} ({'; '.join(notes)})" if notes else ours
+
+
+@dataclass(frozen=True)
+class FilledTable:
+    number: int
+    title: str
+    note: str
+    decimals: int
+    rows: dict[str, dict[str, Cell]]
+
+    @property
+    def heading(self) -> str:
+        return f"Table {self.number}: {self.title}"
+
+    @property
+    def header(self) -> list[str]:
+        return ["", *next(iter(self.rows.values()), ())]
+
+    def text_rows(self, seeds: int) -> list[list[str]]:
+        # YAML drops the trailing zeros of the paper's values, so the longest one sets the length.
+        printed = [cell.paper or 0 for cells in self.rows.values() for cell in cells.values()]
+        digits = max((len(f"{each:g}".partition(".")[2]) for each in printed), default=0)
+        return [
+            [row, *(cell.text(seeds, self.decimals, digits) for cell in cells.values())]
+            for row, cells in self.rows.items()
+        ]
+
+
+def fill_tables(plan: Plan, numbers: Sequence[int], seeds: int) -> list[FilledTable]:
+    read = cache(_read)
+
+    def cell(source: CellSource, scale: float) -> Cell:
+        values: dict[int, float | None] = {}
+        for seed in range(seeds):
+            if (metrics := read(plan.folder(source.run, seed) / "metrics.json")) is not None:
+                value = metrics.get(source.metric)
+                values[seed] = None if value is None else scale * value
+        known = [value for value in values.values() if value is not None]
+        mean = statistics.fmean(known) if known else None
+        deviation = statistics.stdev(known) if len(known) > 1 else None
+        return Cell(source.run, source.metric, values, mean, deviation, source.paper)
+
+    filled = []
+    for number in sorted(numbers):
+        table = plan.paper.tables[number]
+        rows = {
+            row: {column: cell(source, table.scale) for column, source in sources.items()}
+            for row, sources in table.sources(plan.size, plan.classes).items()
+        }
+        decimals = 3 if table.scale == 1 else 1
+        filled.append(FilledTable(number, table.title, table.note, decimals, rows))
+    return filled
+
+
+def write_tables(plan: Plan, tables: Sequence[FilledTable], seeds: int, command: str) -> None:
+    """Write `tables.md` and `tables.json`. `command` is the one that makes them."""
+    lines = [f"# {plan.paper.title}", "", f"    {command}", "", _LEGEND]
+    if plan.size == "small":
+        lines += ["", f"These runs used `--small`. {plan.paper.small_note}".strip()]
+    for table in tables:
+        lines += ["", f"## {table.heading}", "", *([table.note, ""] if table.note else [])]
+        rows = [table.header, ["---"] * len(table.header), *table.text_rows(seeds)]
+        lines += [f"| {' | '.join(map(_escape, row))} |" for row in rows]
+    write_text(plan.output / "tables.md", "\n".join(lines) + "\n")
+    content = {
+        "paper": plan.paper.title,
+        "command": command,
+        "small": plan.size == "small",
+        "seeds": seeds,
+        "tables": {table.number: asdict(table) for table in tables},
+    }
+    write_text(plan.output / "tables.json", json.dumps(content, indent=1) + "\n")
+
+
+def log_tables(folder: Path, tables: Sequence[FilledTable], settings: dict[str, Any]) -> None:
+    """Log each table to W&B, with a row of numbers for each cell."""
+    from instrec.reports.page import Report, ReportTable
+    from instrec.training.tracking import RunLogger
+
+    report = Report()
+    for table in tables:
+        rows: list[list[Any]] = [
+            [row, column, cell.mean, cell.deviation, len(cell.values), cell.paper]
+            for row, cells in table.rows.items()
+            for column, cell in cells.items()
+        ]
+        header = ["row", "column", "mean", "deviation", "seeds", "paper"]
+        report.tables.append(ReportTable(f"Table {table.number}", header, rows))
+    logger = RunLogger(folder)
+    logger.log_hyperparams(settings)
+    report.log(logger.experiment)
+    logger.experiment.finish()
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    """A run's results, with nested keys joined as in `test/map`."""
+    try:
+        return _flat(dict(json.loads(path.read_bytes())))
+    except FileNotFoundError:
+        return None
+    except (ValueError, TypeError) as error:
+        raise InstrecError(f"{path} is damaged. Delete its folder to run it again.") from error
+
+
+def _flat(results: dict[str, Any], prefix: str = "") -> dict[str, float]:
+    flat: dict[str, float] = {}
+    for key, value in results.items():
+        if isinstance(value, dict | list):
+            flat |= _flat(_by_pair(value) if isinstance(value, list) else value, f"{prefix}{key}/")
+        elif isinstance(value, int | float) and math.isfinite(value):
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def _by_pair(records: list[Any]) -> dict[str, Any]:
+    """The `pairs` of `partials evaluate`, by "A+B". A second feature is "A+B+alternative"."""
+    named: dict[str, Any] = {}
+    for record in (each for each in records if isinstance(each, dict) and "pair" in each):
+        name = "+".join(sorted(record["pair"]))
+        named[f"{name}+alternative" if name in named else name] = record
+    return named
+
+
+def _escape(text: str) -> str:
+    """A class name stays text, whatever it holds."""
+    return re.sub(r"([\\|<>*`\[\]])", r"\\\1", " ".join(text.split()))

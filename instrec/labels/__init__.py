@@ -1,0 +1,1 @@
+"""Labelled clips: how they are listed from folders and tables, and recognised again. No torch."""

@@ -1,0 +1,169 @@
+"""Listing a labelled folder: from a table, from Audacity's label files, or by its folders."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from instrec import console
+from instrec.audio import find_audio
+from instrec.errors import InstrecError
+from instrec.files.tables import NoHeaderError
+from instrec.labels.clip import Clip
+from instrec.labels.columns import SPLIT_NAMES, LabelTable, open_label_table
+from instrec.labels.names import LabelNames
+from instrec.labels.rows import table_clips
+from instrec.labels.spans import audacity_clips, audacity_files, mask_overlaps
+
+MANIFEST = "generated.json"
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_OPTION = "--data.labels FILE (--labels FILE for `evaluate`)"
+_Say = Callable[[str], None]
+
+
+def list_folder(
+    folder: Path,
+    labels: Path | None = None,
+    *,
+    model_classes: Sequence[str] = (),
+    say: _Say = console.say,
+) -> list[Clip]:
+    """The labelled clips of a folder.
+
+    Args:
+        labels: The table, if it is not to be looked for. The folder itself stands for the names
+            of its folders.
+        model_classes: The classes of a stored model that the clips are for; see `LabelNames`.
+        say: Is told of whatever was passed over or read in a way that may surprise.
+    """
+    names = LabelNames(model_classes)
+    if labels is None:
+        clips = _find_labels(folder, names, say)
+    elif not (labels := _locate(folder, labels)).is_dir():
+        clips = table_clips(open_label_table(labels), folder, names, say)
+    elif labels.samefile(folder):
+        clips = _from_class_folders(folder, _recordings(folder), names)
+    else:
+        raise InstrecError(f"{labels} is a folder. Name the table of labels in it.")
+    for notice in names.notices():
+        say(notice)
+    return mask_overlaps(clips, say)
+
+
+def label_files(folder: Path, labels: Path | None = None) -> list[Path]:
+    """Every file that `list_folder` may read labels from, for the inputs of `check_outputs`."""
+    if labels:
+        return [_locate(folder, labels)]
+    return _named_table(folder) or [
+        *_table_files(folder),
+        *audacity_files(_recordings(folder)).values(),
+    ]
+
+
+def _locate(folder: Path, labels: Path) -> Path:
+    labels = labels.expanduser()
+    return folder / labels if not labels.exists() and (folder / labels).exists() else labels
+
+
+def _named_table(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.iterdir()) if path.name.lower() == "labels.csv"][:1]
+
+
+def _table_files(folder: Path) -> list[Path]:
+    """Files that may be tables, in the folder and one level down. `~$` marks Excel's locks."""
+    found = [*folder.glob("[!.~]*.*"), *folder.glob("[!.]*/[!.~]*.*")]
+    suffixes = (*_TABLE_SUFFIXES, ".txt")
+    tables = [path for path in found if path.suffix.lower() in suffixes and path.is_file()]
+    return sorted(path for path in tables if not path.with_name(MANIFEST).exists())
+
+
+def _find_labels(folder: Path, names: LabelNames, say: _Say) -> list[Clip]:
+    for named in _named_table(folder):
+        beside = sorted(each for each in folder.glob("[!.~]*.*") if each != named)
+        if others := [each.name for each in beside if each.suffix.lower() in _TABLE_SUFFIXES]:
+            say(f"The labels are those of {named}, not of {', '.join(others[:5])}.")
+        return table_clips(open_label_table(named), folder, names, say)
+
+    audio = _recordings(folder)
+    tables, passed_over = _open_tables(folder, audio)
+    if len(tables) > 1:
+        listed = ", ".join(str(each.table.path.relative_to(folder)) for each in tables[:10])
+        raise InstrecError(f"{folder} has several label tables: {listed}. Choose with {_OPTION}.")
+    if tables:
+        clips = table_clips(tables[0], folder, names, say)
+        unlisted = len(set(audio).difference(clip.path for clip in clips))
+        rest = f" It leaves out {unlisted} audio files." if unlisted else ""
+        say(f"The labels are those of {tables[0].table.path}.{rest}")
+        return clips
+
+    by_folder = len({_class_folder(folder, path) for path in audio} - {None}) > 1
+    files = audacity_files(audio)
+    is_meant = not by_folder or 2 * len(files) >= len(audio)
+    if is_meant and (clips := audacity_clips(files, names, say)):
+        unlisted = len(audio) - len(files)
+        rest = f" {unlisted} audio files have none, and are left out." if unlisted else ""
+        say(f"The labels are those of {len(files)} Audacity label files.{rest}")
+        return clips
+    if passed_over and not by_folder:
+        raise InstrecError(passed_over[0])
+    passed_over += [f"{file} holds Audacity's labels." for file in files.values()]
+    if passed_over:
+        say(
+            f"The folders' names are the labels, and {len(passed_over)} other files are not used. "
+            f"{passed_over[0]}"
+        )
+    return _from_class_folders(folder, audio, names)
+
+
+def _open_tables(folder: Path, audio: Sequence[Path]) -> tuple[list[LabelTable], list[str]]:
+    """The label tables, and for each other table why it is not one."""
+    tops = {path.parts[len(folder.parts)] for path in audio}
+    tables, passed_over = [], []
+    for path in _table_files(folder):
+        top = path.parts[len(folder.parts)]
+        is_text = path.suffix.lower() == ".txt"
+        if len(tops) > 1 and top in tops and top.lower() not in SPLIT_NAMES:
+            passed_over += [] if is_text else [f"{path} lies in one of several folders of audio."]
+            continue
+        try:
+            table = open_label_table(path)
+        except NoHeaderError as error:
+            passed_over += [] if is_text else [str(error)]
+        except InstrecError as error:
+            if len(tops) < 2 or path.suffix.lower() not in (".xls", ".ods", ".numbers"):
+                raise
+            passed_over.append(str(error))
+        else:
+            # A lone column of yes and no is a remark on the files, such as "looped".
+            if len(tops) > 1 and len(table.classes) == 1:
+                passed_over.append(f"{path} has no column of labels.")
+            else:
+                tables.append(table)
+    return tables, passed_over
+
+
+def _recordings(folder: Path) -> list[Path]:
+    """Generated clips come in through `extra_train` alone, which keeps them out of the test."""
+    generated = {manifest.parent for manifest in folder.rglob(MANIFEST)}
+    return [p for p in find_audio(folder) if not (generated and generated.intersection(p.parents))]
+
+
+def _class_folder(folder: Path, path: Path) -> str | None:
+    """train/<class>/ and test/<class>/ is a common layout too."""
+    parts = path.parts[len(folder.parts) :]
+    if len(parts) == 1:
+        return None
+    return parts[1] if len(parts) > 2 and parts[0].lower() in SPLIT_NAMES else parts[0]
+
+
+def _from_class_folders(folder: Path, audio: Sequence[Path], names: LabelNames) -> list[Clip]:
+    clips = []
+    for path in audio:
+        if (label := _class_folder(folder, path)) is None:
+            raise InstrecError(
+                f"{path} has no label. Put each file in a folder named after its instrument, "
+                "or list the files in a labels.csv with the columns path and labels."
+            )
+        parts = path.parts[len(folder.parts) :]
+        split = SPLIT_NAMES.get(parts[0].lower()) if len(parts) > 2 else None
+        clips.append(Clip(path, frozenset({names.name(label)}) - {""}, split=split))
+    return clips

@@ -1,1 +1,0 @@
-"""Rebuilding the tables of a paper: its file, the runs that it needs, and their results."""

@@ -1,1 +1,0 @@
-"""What a training command leaves behind: its folder, checkpoints, results and W&B run."""

@@ -1,0 +1,1 @@
+"""Recipes, the LightningCLI that runs them, and the run folder."""
