@@ -41,6 +41,8 @@ class ClipDataModule(LightningDataModule):
         test_fraction: Share for testing, unless the dataset prescribes one.
         seed: Seed of the split. It is apart from the run's seed, so that runs stay comparable.
         extra_train: Labelled folders, such as `instrec generate` writes, to add to training only.
+        class_map: For scoring a model with other classes: a file or a dict that gives, for a class
+            of the model, the dataset's classes that it stands for.
     """
 
     root: str | Path | None = None
@@ -50,6 +52,7 @@ class ClipDataModule(LightningDataModule):
     test_fraction: float = 0.15
     seed: int = 0
     extra_train: list[str] | str = field(default_factory=list)
+    class_map: dict[str, list[str] | str | None] | str | None = None
 
     def __post_init__(self) -> None:
         super().__init__()
@@ -146,6 +149,12 @@ class ClipDataModule(LightningDataModule):
 
     def prepare_data(self) -> None:
         self.fetch()
+
+    def setup(self, stage: str) -> None:
+        """Have the network built now: callbacks that copy or prune it are set up next."""
+        model = self.trainer.lightning_module if self.trainer else None
+        if hasattr(model, "attach_data"):
+            model.attach_data(stage)  # type: ignore[union-attr]
 
     def fill_cache(self, training: bool) -> None:
         """Decode or embed the clips. One process does this, while the others wait."""

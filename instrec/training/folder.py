@@ -20,7 +20,7 @@ INCIDENTAL = (
     *("test_after_fit", "data.num_workers", "data.download", "trainer.default_root_dir"),
     *("trainer.logger", "trainer.enable_", "trainer.log_every_n_steps"),
 )
-PATHS = ("root", "labels", "extra_train", "validation", "checkpoint")
+PATHS = ("root", "labels", "extra_train", "validation", "checkpoint", "class_map")
 MODELS = ("members", "teachers", "start_from")
 # They act only when a run starts, or have a state in the checkpoint that would overrule them.
 _FIXED = ("model.start_from", "model.pretrained", "model.optimizer.name")

@@ -28,6 +28,7 @@ from instrec.training.cluster import check_processes, cluster_environment
 from instrec.training.folder import LOCK, MODELS, PATHS, check_resumption, check_run_dir, run_folder
 from instrec.training.parser import Parser, check_shapes, plain_settings
 from instrec.training.recipes import arrange, refuse_url
+from instrec.training.results import write_records
 from instrec.training.run import Module, Run, listed
 from instrec.training.slurm import SlurmCommand, requeue_on_signal
 
@@ -87,6 +88,12 @@ class InstrecCLI(LightningCLI):
             type=bool,
             default=True,
             help="Draw the figures of report.html, which takes some seconds.",
+        )
+        parser.add_argument(
+            "--log_model",
+            type=bool,
+            default=True,
+            help="Send the model file to W&B as an artifact.",
         )
         parser.add_argument(
             "--run_dir",
@@ -159,7 +166,8 @@ class InstrecCLI(LightningCLI):
         elif slurm:
             folder = slurm.earlier_folder(folder.parent) or folder
         self._is_named_by_checkpoint = not (run_dir or slurm)
-        return Run(folder, settings, slurm)
+        name = self._recipe or type(self.model).__name__
+        return Run(folder, settings, self.command, name, self.config["log_model"], slurm)
 
     def execute(self) -> None:
         """Run the command. If it has run in this folder before, `fit` resumes."""
@@ -238,7 +246,8 @@ class InstrecCLI(LightningCLI):
         # With fewer clips than processes, some were repeated.
         if len(records) <= trainer.world_size:
             records = list({(r["path"], r.get("start"), r.get("end")): r for r in records}.values())
-        self.run.write_predictions(trainer, records)
+        if trainer.is_global_zero:
+            write_records(self.run.folder, records)
 
     def _choose_test_clips(self, checkpoint: str | None) -> bool:
         """Whether the data is the model's own."""

@@ -1,6 +1,5 @@
 """The callback that fills a run's folder and keeps the user informed."""
 
-import json
 import shutil
 import sys
 from contextlib import suppress
@@ -11,7 +10,6 @@ import torch
 import yaml
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import Timer
-from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.trainer.states import TrainerFn
 
 from instrec.console import print_table, quote, say
@@ -21,16 +19,15 @@ from instrec.files.storage import write_text
 from instrec.inference.model_file import save_model
 from instrec.models import Classifier, EnsembleClassifier, WaveGAN
 from instrec.models.distributed import end_on_sigterm
-from instrec.models.evaluator import parameter_count
 from instrec.models.resuming import has_stopped_early
-from instrec.reports.page import Report
-from instrec.reports.run_report import add_figures, add_generated, tables_report
+from instrec.reports.run_report import add_figures, tables_report
 from instrec.training.checkpoints import AtomicCheckpointIO, RunCheckpoints
+from instrec.training.dashboard import Dashboard
 from instrec.training.folder import LOCK, is_unused, save_config
 from instrec.training.overview import overview
+from instrec.training.results import write_scores
 from instrec.training.slurm import SlurmCommand
 from instrec.training.split_file import check_split, split_rows, write_split
-from instrec.training.tracking import RunLogger
 
 Module = Classifier | EnsembleClassifier | WaveGAN
 
@@ -42,6 +39,8 @@ class Run(Callback):
     """Only the first process writes. The others take over its `folder` when they have met.
 
     Args:
+        name: The recipe's, or without one the model's.
+        log_model: Whether the loggers get the model file.
         slurm: Marks the folder, for a requeued job to find.
 
     Attributes:
@@ -50,21 +49,29 @@ class Run(Callback):
     """
 
     def __init__(
-        self, folder: Path, settings: dict[str, Any], slurm: SlurmCommand | None = None
+        self,
+        folder: Path,
+        settings: dict[str, Any],
+        command: str,
+        name: str,
+        log_model: bool = True,
+        slurm: SlurmCommand | None = None,
     ) -> None:
         self.folder, self.settings, self._slurm = folder, settings, slurm
+        self.command, self.name, self.log_model = command, name, log_model
+        self.dashboard = Dashboard(self)
         self.resumed = self.restarted = False
         self._unused = is_unused(folder) and not (folder / "wandb").exists()
         self._new_folders = [each for each in (folder, *folder.parents) if not each.exists()]
         self.history: list[dict[str, float]] = []
         self._best: RunCheckpoints | None = None
-        self._split: list[dict[str, str]] = []
+        self.split: list[dict[str, str]] = []
         self._recent: dict[str, list[torch.Tensor]] = {}
         self._started = self._fitted = False
 
     def trainer_options(self, model: Module, command: str, given: dict[str, Any]) -> dict[str, Any]:
         """What to pass to the Trainer in place of the `given` options."""
-        callbacks = [self, *listed(given["callbacks"])]
+        callbacks = [self, self.dashboard, *listed(given["callbacks"])]
         saves = command == "fit" and given["enable_checkpointing"] is not False
         if saves and not isinstance(model, EnsembleClassifier):
             self._best = RunCheckpoints(self.folder, *model.monitor)
@@ -77,7 +84,7 @@ class Run(Callback):
             "default_root_dir": self.folder,
         }
         if given["logger"] in (None, True):
-            options["logger"] = command != "predict" and RunLogger(self.folder)
+            options["logger"] = command != "predict" and self.dashboard.default_logger()
         if given["enable_progress_bar"] is None:
             options["enable_progress_bar"] = sys.stdout.isatty()
         return options
@@ -95,9 +102,9 @@ class Run(Callback):
         if self._best:
             self._best.folder = self.folder
         if stage == TrainerFn.FITTING:
-            self._split = split_rows(labelled_data(trainer))
+            self.split = split_rows(labelled_data(trainer))
             if self.resumed:
-                check_split(self.folder, self._split)
+                check_split(self.folder, self.split)
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if trainer.is_global_zero:
@@ -124,10 +131,9 @@ class Run(Callback):
             if self._slurm:
                 self._slurm.claim(self.folder)
             save_config(self.folder, yaml.safe_dump(self.settings, sort_keys=False))
-            if self._split:
-                write_split(self.folder, self._split)
-            for logger in trainer.loggers:
-                logger.log_hyperparams(self.settings)
+            if self.split:
+                write_split(self.folder, self.split)
+            self.dashboard.start(trainer)
             say(f"Run folder: {self.folder}")
 
     on_train_start = on_validation_start = on_test_start = on_predict_start = _start
@@ -162,9 +168,6 @@ class Run(Callback):
             shown = dict.fromkeys(["train/loss", pl_module.monitor[0], *_SHOWN])
             line = ", ".join(f"{name} {metrics[name]:.3f}" for name in shown if name in metrics)
             say(f"Epoch {trainer.current_epoch + 1}: {line}")
-        if isinstance(pl_module, WaveGAN) and (run := _wandb_run(trainer)):
-            add_generated(progress := Report(), pl_module)
-            progress.log(run)
 
     def on_exception(self, trainer: Trainer, module: LightningModule, error: BaseException) -> None:  # type: ignore[override]
         if trainer.is_global_zero and (last := self.folder / "last.ckpt").is_file():
@@ -188,35 +191,18 @@ class Run(Callback):
             command = f"tag AUDIO --model {quote(model_file)}"
         else:
             command = f"generate {quote(self.folder)} --count 100 --output DIR"
-        metrics = model.metrics()
-        if not isinstance(model, WaveGAN) and (count := parameter_count(model.model)):
-            metrics = metrics | {"parameters": count}
-        write_text(self.folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
+        metrics = write_scores(self.folder, model)
         report = tables_report(self.folder.name, model, self.settings)
         if figures:
             add_figures(report, model, self.history, self._fitted)
             write_text(self.folder / "report.html", report.html())
-        if run := _wandb_run(trainer):
-            report.log(run)
-            run.summary.update(metrics)
+        self.dashboard.finish(trainer, report, metrics)
         for table in report.tables:
             if table.printed:
                 print_table(table.header, table.text_rows(), table.title)
         if figures:
             say(f"Report: {self.folder / 'report.html'}")
         say(f"Next: instrec {command}")
-
-    def write_predictions(self, trainer: Trainer, records: list[dict[str, Any]]) -> None:
-        if trainer.is_global_zero:
-            records = sorted(records, key=lambda record: (record["path"], record.get("start", 0)))
-            lines = "".join(f"{json.dumps(record)}\n" for record in records)
-            write_text(path := self.folder / "predictions.jsonl", lines)
-            say(f"Wrote {len(records)} records to {path}")
-
-
-def _wandb_run(trainer: Trainer) -> Any:
-    loggers = [logger for logger in trainer.loggers if isinstance(logger, WandbLogger)]
-    return loggers[0].experiment if loggers and trainer.is_global_zero else None
 
 
 def listed(value: Any) -> list[Any]:
