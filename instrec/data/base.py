@@ -153,8 +153,8 @@ class ClipDataModule(LightningDataModule):
     def setup(self, stage: str) -> None:
         """Have the network built now: callbacks that copy or prune it are set up next."""
         model = self.trainer.lightning_module if self.trainer else None
-        if hasattr(model, "attach_data"):
-            model.attach_data(stage)  # type: ignore[union-attr]
+        if attach := getattr(model, "attach_data", None):
+            attach(stage)
 
     def fill_cache(self, training: bool) -> None:
         """Decode or embed the clips. One process does this, while the others wait."""

@@ -138,6 +138,9 @@ class InstrecCLI(LightningCLI):
         except (ValueError, TypeError, ImportError, MisconfigurationException) as error:
             raise InstrecError(f"The trainer's options do not work here: {error}") from error
         check_processes(trainer, self._cluster)
+        syncs = given["sync_batchnorm"] and self.command == "fit" and trainer.world_size > 1
+        if syncs and trainer.strategy.root_device.type == "cpu":
+            raise InstrecError("torch syncs batch norms only on GPUs. Leave out sync_batchnorm.")
         return trainer
 
     def _saved(self, config: Any) -> dict[str, Any]:
