@@ -124,6 +124,13 @@ class Evaluation:
                 metrics[f"key/{name}_macro"] = _mean(self.per_class[name], key_five)
         return {f"{split}/{key}": value for key, value in metrics.items()}
 
+    def rule(self, split: str) -> dict[str, float]:
+        """How the scores became answers, under the keys of `metrics.json`."""
+        pairs = zip(self.class_names, self.thresholds, strict=True)
+        rule = {f"threshold/{name}": float(threshold) for name, threshold in pairs}
+        rule |= {"single_label": int(self.single_label)} | ({"top": self.top} if self.top else {})
+        return {f"{split}/{key}": value for key, value in rule.items()}
+
     def confusion(self) -> np.ndarray:
         """Counts of (true class, answer). With several labels, a class that was found counts on
         the diagonal, and one that was missed is shared among the clip's false alarms."""

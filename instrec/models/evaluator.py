@@ -24,7 +24,7 @@ from instrec.inference.result import summarise
 from instrec.inference.thresholds import fit_thresholds
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.window_scores import WindowScores
-from instrec.labels.clip import Split
+from instrec.labels.clip import Clip, Split
 from instrec.models.distributed import gather
 from instrec.networks.mtf import SVM
 
@@ -43,6 +43,7 @@ class SplitPredictions:
     """The predictions for a split's clips, and the (clips, classes) truth."""
 
     indices: list[int]
+    listed: list[Clip]
     clips: list[Predictions]
     targets: np.ndarray
     known: np.ndarray
@@ -128,6 +129,7 @@ class Evaluator:
         targets, known = label_matrices([stored[i].clip for i in indices], names, data.class_names)
         self.predictions[split] = SplitPredictions(
             indices,
+            [stored[i].clip for i in indices],
             [dict(zip(model.models(), by_clip[i], strict=True)) for i in indices],
             targets,
             known,

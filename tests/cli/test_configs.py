@@ -39,6 +39,7 @@ def test_a_recipe_trains_and_its_model_file_tags(train, clips, recipe):
     assert {path.name for path in run.iterdir()} == {
         *("config.yaml", "last.ckpt", "best.ckpt", "split.csv"),
         *("model.safetensors", "metrics.json", "report.html"),
+        *("val_predictions.csv", "test_predictions.csv"),
     }
     metrics = json.loads((run / "metrics.json").read_text())
     assert metrics["test/clips"] == sum(v for k, v in metrics.items() if "test/support" in k) == 4
