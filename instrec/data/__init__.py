@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instrec.data.base import ClipDataModule
+    from instrec.data.datasets import Batch
     from instrec.data.demo import DemoDataModule
     from instrec.data.files import FilesDataModule
     from instrec.data.folder import FolderDataModule
+    from instrec.data.input_spec import InputSpec
     from instrec.data.irmas import IRMASDataModule
     from instrec.data.mixtures import MixturesDataModule
     from instrec.data.moisesdb import MoisesDBDataModule
@@ -16,23 +18,27 @@ if TYPE_CHECKING:
     from instrec.labels.clip import Clip
 
 __all__ = [
+    "Batch",
     "Clip",
     "ClipDataModule",
     "DemoDataModule",
     "FilesDataModule",
     "FolderDataModule",
     "IRMASDataModule",
+    "InputSpec",
     "MixturesDataModule",
     "MoisesDBDataModule",
     "OpenMICDataModule",
     "PhilharmoniaDataModule",
 ]
 _FILES = {
+    "Batch": "datasets",
     "ClipDataModule": "base",
     "DemoDataModule": "demo",
     "FilesDataModule": "files",
     "FolderDataModule": "folder",
     "IRMASDataModule": "irmas",
+    "InputSpec": "input_spec",
     "MixturesDataModule": "mixtures",
     "MoisesDBDataModule": "moisesdb",
     "OpenMICDataModule": "openmic",

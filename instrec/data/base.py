@@ -16,12 +16,12 @@ from torch.utils.data import DataLoader
 from instrec.console import say
 from instrec.data import embeddings
 from instrec.data.cache import own_code
-from instrec.data.datasets import Crops, Draws, StoredClip, WholeClips
+from instrec.data.datasets import Balanced, Crops, Draws, StoredClip, WholeClips, label_matrices
 from instrec.data.extra import extra_clips
 from instrec.data.fill_cache import store_clips
 from instrec.data.input_spec import InputSpec
 from instrec.data.sampling import Epochs, RestOfEpoch, ResumableLoader, Windows
-from instrec.data.splits import split_clips
+from instrec.data.splits import Fold, split_clips
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.labels.clip import SPLITS, Clip, Split
 from instrec.labels.digests import clip_digests, fingerprint, recording_digests, seen_clips
@@ -40,6 +40,10 @@ class ClipDataModule(LightningDataModule):
         val_fraction: Share for validation, unless the dataset prescribes one.
         test_fraction: Share for testing, unless the dataset prescribes one.
         seed: Seed of the split. It is apart from the run's seed, so that runs stay comparable.
+        folds: For cross-validation: divide the clips into this many parts, of which one is tested.
+            If the dataset prescribes its test clips, the part validates instead.
+        fold: Which of the parts, counted from 0.
+        balance_classes: Draw the training windows so that every class is as frequent.
         extra_train: Labelled folders, such as `instrec generate` writes, to add to training only.
         class_map: For scoring a model with other classes: a file or a dict that gives, for a class
             of the model, the dataset's classes that it stands for.
@@ -51,6 +55,9 @@ class ClipDataModule(LightningDataModule):
     val_fraction: float = 0.15
     test_fraction: float = 0.15
     seed: int = 0
+    folds: int | None = None
+    fold: int = 0
+    balance_classes: bool = False
     extra_train: list[str] | str = field(default_factory=list)
     class_map: dict[str, list[str] | str | None] | str | None = None
 
@@ -60,6 +67,11 @@ class ClipDataModule(LightningDataModule):
         check_range("data.num_workers", self.num_workers, 0, 1024)
         check_range("data.val_fraction", self.val_fraction, 0, 0.99)
         check_range("data.test_fraction", self.test_fraction, 0, 1 - self.val_fraction + 1e-9)
+        if self.folds is not None:
+            check_range("data.folds", self.folds, 2, 10_000)
+            check_range("data.fold, which counts from 0,", self.fold, 0, self.folds - 1)
+        elif self.fold:
+            raise InstrecError("data.fold needs the number of folds, such as --data.folds 5.")
         self.model_classes: Sequence[str] = ()  # A stored model's. Set them before `clips` is used.
         self._input_spec: InputSpec | None = None
         self.run_seed = torch.initial_seed()  # Of the order and the crops of training.
@@ -95,11 +107,24 @@ class ClipDataModule(LightningDataModule):
         """Whether every clip there has exactly one instrument, and no unknown label."""
         return all(len(clip.labels) == 1 and clip.known is None for clip, _ in self.splits[split])
 
+    def label_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the training clips, by class: how many have it, and for how many that is known."""
+        clips = [clip for clip, _ in self.splits["train"]]
+        targets, known = label_matrices(clips, self.class_names, self.class_names)
+        return (targets & known).sum(axis=0), known.sum(axis=0)
+
+    @property
+    def _fold(self) -> Fold | None:
+        return Fold(self.fold, self.folds) if self.folds else None
+
+    def _assign(self) -> list[Split | None]:
+        return split_clips(self.clips, self.val_fraction, self.test_fraction, self.seed, self._fold)
+
     @cached_property
     def splits(self) -> dict[Split, list[tuple[Clip, str]]]:
         """The clips of each split, with the digests of their audio."""
         digests = self._digests(self.clips)
-        assigned = split_clips(self.clips, self.val_fraction, self.test_fraction, self.seed)
+        assigned = self._assign()
         if copies := assigned.count(None):
             self._say(f"Left out {copies} clips whose recording is also among the held-out ones.")
         listed = list(zip(self.clips, digests, assigned, strict=True))
@@ -194,7 +219,7 @@ class ClipDataModule(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Any]:
         crops = Crops(self.stored("train"), self.class_names, self.input_spec)
-        dataset: Windows = crops
+        dataset: Windows = Balanced(crops) if self.balance_classes else crops
         batch_size = self.batch_size
         if self.input_spec.draws:
             steps, batches = self.input_spec.draws

@@ -114,6 +114,31 @@ class Crops:
         return np.asarray(fft.irfft(fft.rfft(crop), self.size) * (self.size / size))
 
 
+class Balanced:
+    """As many windows as `crops` has, of which each class that is present brings an equal share.
+
+    Windows without any present label keep their own share, for the absences that they teach.
+    """
+
+    def __init__(self, crops: Crops) -> None:
+        self.crops = crops
+        clips = np.array([clip for clip, _ in crops.items])
+        present = (crops.targets * crops.known).numpy().astype(float)
+        windows = np.bincount(clips, minlength=len(present)) @ present
+        weights = (present / np.maximum(windows, 1)).sum(axis=1)[clips]
+        labelled = weights > 0
+        scale = labelled.sum() / max(1, np.count_nonzero(windows))
+        self._ends = np.cumsum(np.where(labelled, weights * scale, 1))  # The last is len(crops).
+
+    def __len__(self) -> int:
+        return len(self.crops)
+
+    def draw(self, index: int, rng: np.random.Generator) -> Batch:
+        # Each index draws from its own stretch, so the shares hold in every epoch, not on average.
+        chosen = np.searchsorted(self._ends[:-1], index + rng.random(), side="right")
+        return self.crops.draw(int(chosen), rng)
+
+
 class Draws:
     """`count` windows drawn with replacement, so that even a few clips fill every batch."""
 

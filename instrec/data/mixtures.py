@@ -67,6 +67,11 @@ class MixturesDataModule(ClipDataModule):
         check_range("data.fresh_mixtures", self.fresh_mixtures, 1, 10**9)
         check_range("data.stored_mixtures", self.stored_mixtures, 1, 10**7)
         check_range("data.music_share", self.music_share, 0, 1)
+        if self.folds and self.held_out and self.validation:
+            raise InstrecError(
+                "data.held_out and data.validation fix both the test and the validation audio, so "
+                "data.folds has nothing to divide. Leave one of the three out."
+            )
 
     @cached_property
     def sources(self) -> dict[Split, list[Listed]]:
@@ -82,12 +87,19 @@ class MixturesDataModule(ClipDataModule):
                 for clip, source in zip(clips, sources, strict=True)
             ]
         digests, val_fraction = self._digests(clips), 0 if self.validation else self.val_fraction
-        splits = split_clips(clips, val_fraction, self.test_fraction, self.seed)
+        splits = split_clips(clips, val_fraction, self.test_fraction, self.seed, self._fold)
         listed: dict[Split, list[Listed]] = {split: [] for split in SPLITS}
         for source, digest, split in zip(sources, digests, splits, strict=True):
             if split:
                 music = source.kind == "music" and source.library not in self.held_out
                 listed["train" if music else split].append((source, digest))
+        folded = listed["val" if self.held_out else "test"]
+        if self.folds and not any(
+            each.instrument or each.kind == "soundfonts" for each, _ in folded
+        ):
+            raise InstrecError(
+                f"Fold {self.fold} has no notes, stems or soundfonts to mix. Lower --data.folds."
+            )
         return listed
 
     @cached_property
@@ -104,6 +116,10 @@ class MixturesDataModule(ClipDataModule):
         if not (folder := Path(self.validation).expanduser()).is_dir():
             raise InstrecError(f"There is no folder {folder}. Check --data.validation.")
         return clips + [replace(clip, split="val") for clip in list_folder(folder)]
+
+    def _assign(self) -> list[Split | None]:
+        """The folds have divided the sources already."""
+        return split_clips(self.clips, self.val_fraction, self.test_fraction, self.seed)
 
     def recordings(self, split: Split | None = None) -> list[Clip]:
         if split is None:
@@ -124,6 +140,10 @@ class MixturesDataModule(ClipDataModule):
             return super().train_dataloader()
         if self.extra_train:
             raise InstrecError("Put the clips of data.extra_train in the stems folder instead.")
+        if self.balance_classes:
+            raise InstrecError(
+                "Fresh mixtures draw their own instruments; drop data.balance_classes."
+            )
         size, bank = input_spec.window.samples(input_spec.sample_rate), self._training_bank
         mixer = Mixer(bank, self.class_names, size, input_spec.sample_rate, self.music_share)
         return self._training_loader(_Fresh(mixer, self.fresh_mixtures), self.batch_size)

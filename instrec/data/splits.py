@@ -1,6 +1,7 @@
 """Seeded splits that keep a recording, and files with equal sound, in one split."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,12 +13,23 @@ from instrec.labels.clip import Clip, Split
 from instrec.labels.digests import clip_digests, recording_digests
 
 
+class Fold(NamedTuple):
+    """Fold `number`, counted from 0, of `total`."""
+
+    number: int
+    total: int
+
+
 def split_clips(
-    clips: Sequence[Clip], val_fraction: float, test_fraction: float, seed: int
+    clips: Sequence[Clip],
+    val_fraction: float,
+    test_fraction: float,
+    seed: int,
+    fold: Fold | None = None,
 ) -> list[Split | None]:
     """As `assign_splits`. A clip also gets None if its sound is held out in other bytes."""
     digests = clip_digests(clips, whole=True)
-    assigned = assign_splits(clips, digests, val_fraction, test_fraction, seed)
+    assigned = assign_splits(clips, digests, val_fraction, test_fraction, seed, fold)
     sounds, held_out = recording_digests(clips), set[str]()
     for split in ("test", "val", "train"):
         rows = [row for row, where in enumerate(assigned) if where == split]
@@ -34,15 +46,25 @@ def assign_splits(
     val_fraction: float,
     test_fraction: float,
     seed: int,
+    fold: Fold | None = None,
 ) -> list[Split | None]:
     """The split of each clip. Fractions are of the clips that are free to move, class by class.
 
     Where a dataset's own split has the same bytes in two splits, the copy nearer to training gets
     None and is left out.
+
+    A `fold` is the test split. If the dataset leaves no choice of test clips, the folds divide all
+    the others, and the `fold` is the validation split.
     """
     _check_groups(clips)
     units = _units(clips, digests)
     prescribed = {clip.split for clip in clips}
+    never_test = {unit for unit, clip in zip(units, clips, strict=True) if clip.split}
+    folded: Split | None = None
+    if fold:
+        folded = "val" if "test" in prescribed or never_test == set(units) else "test"
+    if folded == "val":
+        prescribed &= {"test"}
     splits: dict[int, Split] = {}
     fixed: tuple[Split, ...] = ("train", "val", "test") if "val" in prescribed else ("test",)
     for split in fixed:
@@ -60,17 +82,19 @@ def assign_splits(
     order = np.random.default_rng(seed).permutation(len(counts)).tolist()
     free = [unit for unit in order if unit not in splits]
     pool = counts[free].sum(axis=0)
-    never_test = {unit for unit, clip in zip(units, clips, strict=True) if clip.split}
     wanted: list[tuple[Split, float]] = [("test", test_fraction), ("val", val_fraction)]
     rest: Split = "train"
-    if val_fraction + test_fraction > 1 - 1e-9 and prescribed == {None}:
+    if val_fraction + test_fraction > 1 - 1e-9 and prescribed == {None} and not fold:
         wanted, rest = wanted[1:], "test"  # A set for evaluation only.
     for split, fraction in wanted:
-        if split in prescribed or fraction == 0:
+        if split in prescribed or (fraction == 0 and split != folded):
             continue
         left = [unit for unit in free if unit not in splits]
         candidates = [unit for unit in left if split == "val" or unit not in never_test]
-        chosen = _draw(counts, candidates, pool, fraction, counts[left].sum(axis=0))
+        if fold and split == folded:
+            chosen = _deal(counts, candidates, fold.total)[fold.number]
+        else:
+            chosen = _draw(counts, candidates, pool, fraction, counts[left].sum(axis=0))
         splits |= dict.fromkeys(chosen, split)
 
     assigned: list[Split | None] = []
@@ -108,6 +132,29 @@ def _draw(
     if chosen:
         return chosen
     return sorted(filter(can_spare, candidates), key=lambda unit: distance(counts[unit]))[:1]
+
+
+def _deal(counts: np.ndarray, candidates: list[int], folds: int) -> list[list[int]]:
+    """Give each unit to the fold that has least of its classes, or among equals fewest clips.
+
+    Large units and rare classes go first, while the rest can still even them out. This is
+    scikit-learn's StratifiedGroupKFold in spirit, which takes only one label for a clip.
+    """
+    if len(candidates) < folds:
+        raise InstrecError(
+            f"{folds} folds need as many separate recordings (groups), and there are "
+            f"{len(candidates)} to divide. Lower --data.folds."
+        )
+    shares = counts[:, :-1] / np.maximum(counts[candidates, :-1].sum(axis=0), 1)
+    weights = (shares * counts[:, :-1]).sum(axis=1)
+    taken = np.zeros((folds, counts.shape[1]))
+    dealt: list[list[int]] = [[] for _ in range(folds)]
+    order = sorted(candidates, key=lambda unit: (-weights[unit], -counts[unit, -1]))
+    for unit in progress(order, len(order), "Splitting"):
+        fold = np.lexsort((taken[:, -1], (taken[:, :-1] * shares[unit]).sum(axis=1)))[0]
+        taken[fold] += counts[unit]
+        dealt[fold].append(unit)
+    return dealt
 
 
 def _units(clips: Sequence[Clip], digests: Sequence[str]) -> list[int]:

@@ -61,6 +61,19 @@ def test_a_recording_feeds_one_split_and_music_only_trains(sources, held_out):
         assert {source.library for source, _ in data.sources["test"]} == {"second"}
 
 
+@pytest.mark.parametrize(("held_out", "folded"), [([], "test"), (["second"], "val")])
+def test_folds_divide_the_sources(sources, held_out, folded):
+    def played(split, **options):
+        data = MixturesDataModule(root=sources, held_out=held_out, **SMALL, **options)
+        return [each.path for each, _ in data.sources[split] if each.instrument]
+
+    first, second = (played(folded, folds=2, fold=fold) for fold in (0, 1))
+    assert first and second
+    assert sorted(first + second) == sorted(played("train", val_fraction=0, test_fraction=0))
+    with pytest.raises(InstrecError, match="nothing to divide"):
+        MixturesDataModule(root=sources, held_out=["second"], validation=sources, folds=2)
+
+
 def test_teachers_put_their_threshold_at_a_half_and_leave_other_classes_unknown(trained, clips):
     audio = cached("ab" * 32, "test", lambda: read(clips / "flute/0.wav", 16000))
     scores = Teachers([str(trained)], ["tuba", "flute", "cello"]).scores(audio, "ab" * 32, 16000)
