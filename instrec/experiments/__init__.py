@@ -1,1 +1,1 @@
-"""Many runs at once: a paper's tables, and comparisons."""
+"""Many runs at once: a paper's tables, sweeps, and comparisons."""

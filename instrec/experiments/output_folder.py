@@ -1,8 +1,8 @@
-"""`reproduce.json`: the settings of an output folder, so that it never holds two kinds of run."""
+"""The record of the settings in an output folder, so that it never holds two kinds of run."""
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -12,7 +12,9 @@ from filelock import FileLock
 from pydantic import TypeAdapter, ValidationError
 
 from instrec.errors import InstrecError
+from instrec.experiments.inputs import settings_of
 from instrec.experiments.plan import Step
+from instrec.files.outputs import Output, check_outputs
 from instrec.files.storage import write_text
 from instrec.training.defaults import with_defaults
 
@@ -34,25 +36,28 @@ class OutputFolder:
     """The record of `folder`.
 
     Attributes:
+        command: `reproduce` or `sweep`. It names the record's file.
+        results: The other files that the command writes.
         shared: What every run of the folder must have in common, such as the dataset.
-        resolve: From a command line to its settings, with the content of its YAML files.
     """
 
     folder: Path
+    command: str
+    results: tuple[str, ...]
     shared: Settings
-    resolve: Callable[[Sequence[str]], Settings]
 
     @property
     def path(self) -> Path:
-        return self.folder / "reproduce.json"
+        return self.folder / f"{self.command}.json"
 
     def check(self, steps: Iterable[Step]) -> None:
         """Refuse a folder that holds anything that these steps and settings would not make."""
         steps = list(steps)
-        tables = [self.folder / "tables.md", self.folder / "tables.json"]
-        taken = [path for path in [*tables, *(step.folder for step in steps)] if path.exists()]
+        check_outputs([Output(self.path, lambda _: True)])  # `_read` checks its content.
+        results = [self.folder / name for name in self.results]
+        taken = [path for path in [*results, *(step.folder for step in steps)] if path.exists()]
         if taken and not self.path.exists():
-            raise InstrecError(f"{taken[0]} is not from `reproduce`. Give another --output.")
+            raise InstrecError(f"{taken[0]} is not from `{self.command}`. Give another --output.")
         state = self._read()
         for step in {step.name: step for step in steps}.values():
             self._check_step(state, step)
@@ -67,7 +72,7 @@ class OutputFolder:
     @contextmanager
     def locked(self) -> Iterator[State]:
         """The state, which no other copy can change until it has been written back."""
-        with self.lock("reproduce"):
+        with self.lock(self.command):
             yield (state := self._read())
             write_text(self.path, json.dumps(asdict(state), indent=1) + "\n")
 
@@ -101,7 +106,7 @@ class OutputFolder:
 
     def _settings(self, state: State, step: Step) -> Settings:
         """Those on record if they mean the same, since later steps have recorded their hash."""
-        settings = self.resolve(step.portable)
+        settings = settings_of(step.portable)
         if step.needs:
             needs = [self._settings(state, each) for each in step.needs]
             earlier = json.dumps(needs, sort_keys=True)

@@ -4,19 +4,23 @@ import json
 import math
 import re
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from instrec.errors import InstrecError
+from instrec.evaluation.intervals import Interval, intervals
+from instrec.experiments.comparison_table import interval_text
+from instrec.experiments.pairing import by_clips, read_scored
 from instrec.experiments.paper import CellSource
 from instrec.experiments.plan import Plan
 from instrec.files.storage import write_text
 
 _LEGEND = (
-    'A cell holds our mean over the seeds and their standard deviation. The value after "paper" is '
+    "A cell holds our mean over the seeds, their standard deviation, and in brackets the mean's "
+    '95% bootstrap interval, drawn by recording. The value after "paper" is '
     "the paper's own, on the paper's dataset. \"missing\" marks a run that has not finished, and "
     '"n/a" a metric that these data do not define.'
 )
@@ -32,6 +36,7 @@ class Cell:
     mean: float | None
     deviation: float | None
     paper: float | None
+    interval: Interval | None = None
 
     def text(self, seeds: int, decimals: int, paper_decimals: int) -> str:
         notes = []
@@ -43,6 +48,7 @@ class Cell:
             ours = f"{self.mean:{style}}"
             if self.deviation is not None and (self.deviation or not counts):
                 ours += f" ± {self.deviation:{style}}"
+            ours += interval_text(self.interval, style)
             if (count := sum(value is not None for value in self.values.values())) < seeds:
                 notes.append(f"{count} of {seeds} seeds")
         if self.paper is not None:
@@ -76,7 +82,21 @@ class FilledTable:
         ]
 
 
-def fill_tables(plan: Plan, numbers: Sequence[int], seeds: int) -> list[FilledTable]:
+def intervals_of(folders: tuple[Path, ...], split: str) -> dict[str, Interval]:
+    """Of the mean over these runs. There are none unless all have saved their predictions."""
+    runs = [run for folder in folders if (run := read_scored(folder, split))]
+    if len(runs) < len(folders):
+        return {}
+    return intervals(*(outcomes for each in by_clips(runs) for outcomes in each.values()))
+
+
+def fill_tables(
+    plan: Plan,
+    numbers: Sequence[int],
+    seeds: int,
+    bootstrap: Callable[[tuple[Path, ...], str], dict[str, Interval]],
+) -> list[FilledTable]:
+    """`bootstrap` is `intervals_of`, with a cache that lasts from one call to the next."""
     read = cache(_read)
 
     def cell(source: CellSource, scale: float) -> Cell:
@@ -88,7 +108,11 @@ def fill_tables(plan: Plan, numbers: Sequence[int], seeds: int) -> list[FilledTa
         known = [value for value in values.values() if value is not None]
         mean = statistics.fmean(known) if known else None
         deviation = statistics.stdev(known) if len(known) > 1 else None
-        return Cell(source.run, source.metric, values, mean, deviation, source.paper)
+        folders = [plan.folder(source.run, n) for n, value in values.items() if value is not None]
+        split, _, key = source.metric.partition("/")
+        bounds = bootstrap(tuple(folders), split).get(key)
+        interval = (scale * bounds[0], scale * bounds[1]) if bounds else None
+        return Cell(source.run, source.metric, values, mean, deviation, source.paper, interval)
 
     filled = []
     for number in sorted(numbers):
@@ -109,15 +133,16 @@ def write_tables(plan: Plan, tables: Sequence[FilledTable], seeds: int, command:
         lines += ["", f"These runs used `--small`. {plan.paper.small_note}".strip()]
     for table in tables:
         lines += ["", f"## {table.heading}", "", *([table.note, ""] if table.note else [])]
-        rows = [table.header, ["---"] * len(table.header), *table.text_rows(seeds)]
-        lines += [f"| {' | '.join(map(_escape, row))} |" for row in rows]
+        rows = [[*map(_escape, table.header)], ["---"] * len(table.header)]
+        rows += [[_escape(name), *cells] for name, *cells in table.text_rows(seeds)]
+        lines += [f"| {' | '.join(row)} |" for row in rows]
     write_text(plan.output / "tables.md", "\n".join(lines) + "\n")
     content = {
         "paper": plan.paper.title,
         "command": command,
         "small": plan.size == "small",
         "seeds": seeds,
-        "tables": {table.number: asdict(table) for table in tables},
+        "tables": {table.number: asdict(table, dict_factory=_fields) for table in tables},
     }
     write_text(plan.output / "tables.json", json.dumps(content, indent=1) + "\n")
 
@@ -130,16 +155,29 @@ def log_tables(folder: Path, tables: Sequence[FilledTable], settings: dict[str, 
     report = Report()
     for table in tables:
         rows: list[list[Any]] = [
-            [row, column, cell.mean, cell.deviation, len(cell.values), cell.paper]
+            [
+                row,
+                column,
+                cell.mean,
+                cell.deviation,
+                len(cell.values),
+                cell.paper,
+                *(cell.interval or (None, None)),
+            ]
             for row, cells in table.rows.items()
             for column, cell in cells.items()
         ]
-        header = ["row", "column", "mean", "deviation", "seeds", "paper"]
+        header = ["row", "column", "mean", "deviation", "seeds", "paper", "low", "high"]
         report.tables.append(ReportTable(f"Table {table.number}", header, rows))
     logger = RunLogger(folder)
     logger.log_hyperparams(settings)
     report.log(logger.experiment)
     logger.experiment.finish()
+
+
+def _fields(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A cell without an interval is written as version 0.2 wrote it."""
+    return {name: value for name, value in fields if value or name != "interval"}
 
 
 def _read(path: Path) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """Running the steps, alone or beside other copies of the command."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -10,9 +11,11 @@ from contextlib import suppress
 from filelock import Timeout
 
 from instrec.console import quote, say
+from instrec.errors import InstrecError
 from instrec.experiments.output_folder import OutputFolder
 from instrec.experiments.plan import Step
 from instrec.files.storage import write_text
+from instrec.training.launch import is_one_of_several
 
 _POLL_SECONDS = 5.0
 _STDERR = 2
@@ -24,6 +27,22 @@ def command_line(step: Step) -> str:
     return f"{line} > {quote(step.result)}" if step.prints_result else line
 
 
+def check_alone(command: str) -> None:
+    if is_one_of_several():
+        raise InstrecError(f"Start each copy of `{command}` by itself, such as in a job array.")
+
+
+def unfinished(steps: Sequence[Step]) -> list[Step]:
+    return [step for step in steps if not step.result.exists()]
+
+
+def exit_status(failed: Sequence[Step]) -> int:
+    """Names the steps that have failed."""
+    if failed:
+        say("\n  ".join(["These runs failed:", *(str(step.folder) for step in failed)]))
+    return int(bool(failed))
+
+
 def work(
     steps: Sequence[Step], record: OutputFolder, after_step: Callable[[], object]
 ) -> list[Step]:
@@ -31,6 +50,16 @@ def work(
 
     A step that another copy is running is waited for only if a step here needs its result.
     """
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the run ends too.
+    try:
+        return _work(steps, record, after_step)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _work(
+    steps: Sequence[Step], record: OutputFolder, after_step: Callable[[], object]
+) -> list[Step]:
     failed: list[Step] = []
     announced = False
     while True:

@@ -10,6 +10,7 @@ import pytest
 from filelock import FileLock
 
 from instrec.experiments import scheduler as work
+from instrec.experiments.comparison import compare
 
 EXECUTE = work.execute
 PAPER = """
@@ -79,7 +80,7 @@ def test_the_tables_pool_the_seeds_and_a_second_call_runs_nothing(reproduce, run
     cell = json.loads(Path("out/tables.json").read_text())["tables"]["1"]["rows"]["Two"]["F1"]
     assert (cell["values"], cell["paper"]) == ({"0": 0.5, "1": 0.7}, 0.55)
     logged = [json.loads(path.read_text()) for path in Path("out/wandb").rglob("table_2*.json")]
-    assert logged[0]["data"] == [["Both", "F1", 0.6, pytest.approx(0.02**0.5), 2, None]]
+    assert logged[0]["data"] == [["Both", "F1", 0.6, pytest.approx(0.02**0.5), 2, *[None] * 3]]
     assert reproduce("--table=2", "--seeds=1", "--trainer.devices=[1]")[0] == 0
     assert len(runs.ran) == 6 and row("One")[1].startswith("0.600")
 
@@ -202,3 +203,18 @@ def test_a_file_of_the_users_is_not_overwritten(reproduce):
     Path("out").mkdir()
     Path("out/tables.md").write_text("mine")
     assert reproduce()[0] == 2 and Path("out/tables.md").read_text() == "mine"
+
+
+def test_a_cell_has_the_interval_of_its_seeds(reproduce, write_run, monkeypatch):
+    def execute(step, _):
+        write_run(step.folder, seed=int(step.folder.parent.name[-1]))
+        return 0, ""
+
+    monkeypatch.setattr(work, "execute", execute)
+    Path("paper.yaml").write_text(PAPER.replace("test/f1", "test/f1/cello") + "    scale: 100\n")
+    assert reproduce("--table=2")[0] == 0
+    [pooled] = compare(Path("out").glob("*/both"), metrics=["f1/cello"]).rows
+    low, high = (100 * bound for bound in pooled.metrics["f1/cello"].interval)
+    assert row("Both")[1].endswith(f" [{low:.1f}, {high:.1f}]")
+    cell = json.loads(Path("out/tables.json").read_text())["tables"]["2"]["rows"]["Both"]["F1"]
+    assert cell["interval"] == pytest.approx([low, high])
