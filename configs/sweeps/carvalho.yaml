@@ -1,6 +1,7 @@
 # Carvalho et al. 2024, Figure 3: its 30 models, of three encoders, five supports and two losses.
 # Each encoder needs its extra and its weights; see docs/encoders.md.
-# Put your dataset's folder in place of DIR, then: wandb sweep carvalho.yaml
+# Without a server: instrec sweep carvalho.yaml --output sweep --data.root DIR
+# With W&B, put your dataset's folder in place of DIR below, then: wandb sweep carvalho.yaml
 method: grid
 metric: {name: val/map, goal: maximize}
 command:
@@ -12,6 +13,7 @@ command:
   - --config=openmic_beats.yaml
   - --data=openmic.yaml
   - --data.root=DIR
+  - --test_after_fit=false
   - ${args}
 parameters:
   model.encoder.name: {values: [musicfm, passt, beats]}

@@ -1,5 +1,6 @@
 # Han et al. 2017, Table III. Each run's report has the curves over S1, S2 and the threshold.
-# Put your dataset's folder in place of DIR, then: wandb sweep han.yaml
+# Without a server: instrec sweep han.yaml --output sweep --data.root DIR
+# With W&B, put your dataset's folder in place of DIR below, then: wandb sweep han.yaml
 method: grid
 metric: {name: val/f1_micro, goal: maximize}
 command:
@@ -11,6 +12,7 @@ command:
   - --config=han.yaml
   - --data=irmas.yaml
   - --data.root=DIR
+  - --test_after_fit=false
   - ${args}
 parameters:
   model.network:

@@ -1,5 +1,6 @@
 # Hernandez-Olivan and Beltran 2021, Table 2.
-# Put your dataset's folder in place of DIR, then: wandb sweep hernandez.yaml
+# Without a server: instrec sweep hernandez.yaml --output sweep --data.root DIR
+# With W&B, put your dataset's folder in place of DIR below, then: wandb sweep hernandez.yaml
 method: grid
 metric: {name: val/f1_weighted, goal: maximize}
 command:
@@ -11,6 +12,7 @@ command:
   - --config=timbre_paper.yaml
   - --data=philharmonia.yaml
   - --data.root=DIR
+  - --test_after_fit=false
   - ${args}
 parameters:
   model.network.heads: {values: [1, 8, 16]}

@@ -1,5 +1,6 @@
 # The variables of Reghunath and Rajan 2022, Table 5; the values are this project's choice.
-# Put your dataset's folder in place of DIR, then: wandb sweep reghunath.yaml
+# Without a server: instrec sweep reghunath.yaml --output sweep --data.root DIR
+# With W&B, put your dataset's folder in place of DIR below, then: wandb sweep reghunath.yaml
 method: grid
 metric: {name: val/f1_micro, goal: maximize}
 command:
@@ -11,6 +12,7 @@ command:
   - --config=swin.yaml
   - --data=irmas.yaml
   - --data.root=DIR
+  - --test_after_fit=false
   - ${args}
 parameters:
   model.network.heads: {values: [4, 8]}
