@@ -3,22 +3,17 @@
 import argparse
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from instrec.console import print_table, say
-from instrec.errors import AudioError, InstrecError, check_range
+from instrec.errors import AudioError
 from instrec.files.outputs import Output, check_outputs, is_boundaries
-from instrec.instruments import philharmonia_name
-
-if TYPE_CHECKING:
-    from instrec.partials.library import RecordedNote
 
 _METHODS = ("paper", "select", "learned")
 _METHODS_HELP = (
     "each pair's feature: the paper's, the best one of a wider pool, or one learned from that "
     "pool (default: learned)"
 )
-_ONSET_MIXTURES = 200
 
 
 def main(args: list[str]) -> int:
@@ -99,16 +94,16 @@ def _parser() -> argparse.ArgumentParser:
 
 def _fit(options: argparse.Namespace) -> int:
     from instrec.partials.display import print_boundaries
-    from instrec.partials.fitting import fit
-    from instrec.partials.library import split
-    from instrec.partials.mixtures import draw_mixtures, measure_mixtures
+    from instrec.partials.protocol import fit_folders
 
     check_outputs([Output(options.output, is_boundaries)])
-    samples, _ = split(_load(options, options.instruments, [options.features]))
-    say(f"Fitting on {options.mixtures} mixtures of {len(samples)} notes.")
-    mixtures = list(draw_mixtures(samples, options.mixtures, options.seed))
-    examples = measure_mixtures(mixtures, "Training mixtures")
-    boundaries = fit(options.features, mixtures, examples, options.seed)
+    boundaries = fit_folders(
+        options.folders,
+        instruments=options.instruments,
+        features=options.features,
+        mixtures=options.mixtures,
+        seed=options.seed,
+    )
     boundaries.save(options.output)
     print_boundaries(boundaries)
     say(f"Wrote {options.output}. Give it to `evaluate` or `identify` with --boundaries.")
@@ -116,45 +111,20 @@ def _fit(options: argparse.Namespace) -> int:
 
 
 def _evaluate(options: argparse.Namespace) -> int:
-    from instrec.partials.boundaries import Boundaries
     from instrec.partials.display import print_metrics
-    from instrec.partials.evaluation import evaluate
-    from instrec.partials.fitting import fit
-    from instrec.partials.library import held_out, load_samples, split
-    from instrec.partials.misplacement import misplace
-    from instrec.partials.mixtures import draw_mixtures, measure_mixtures
-    from instrec.partials.spectrum import MAX_SECONDS, MIN_SECONDS
+    from instrec.partials.protocol import evaluate_folders
 
-    check_range("--min-seconds", options.min_seconds, MIN_SECONDS, MAX_SECONDS)
-    models, wanted = {}, options.instruments
-    if options.boundaries:
-        if wanted:
-            raise InstrecError("--boundaries names its own instruments. Leave out --instruments.")
-        models["boundaries"] = Boundaries.load(options.boundaries)
-        wanted = models["boundaries"].instruments
-    methods = list(dict.fromkeys(options.features or ([] if models else ["learned"])))
-    samples = _load(options, wanted, methods)
-    train_notes, _ = split(samples)
-    if options.test:
-        samples = load_samples(options.test, sorted({each.instrument for each in samples}), say)
-    test_notes = held_out(samples, train_notes)
-    say(
-        f"Measuring {options.mixtures} mixtures of {len(train_notes)} training notes, "
-        f"and as many of {len(test_notes)} test notes."
+    results = evaluate_folders(
+        options.folders,
+        instruments=options.instruments,
+        features=options.features,
+        boundaries=options.boundaries,
+        test_folders=options.test or (),
+        mixtures=options.mixtures,
+        min_seconds=options.min_seconds,
+        isolated=options.isolated,
+        seed=options.seed,
     )
-    train_mixtures, test_mixtures = (
-        [
-            each
-            for mixture in draw_mixtures(notes, options.mixtures, seed, options.min_seconds)
-            for each in (mixture.isolated() if options.isolated else [mixture])
-        ]
-        for notes, seed in ((train_notes, options.seed), (test_notes, options.seed + 1))
-    )
-    train = measure_mixtures(train_mixtures, "Training mixtures")
-    models |= {method: fit(method, train_mixtures, train, options.seed) for method in methods}
-    test = measure_mixtures(test_mixtures, "Test mixtures")
-    misplaced = misplace(test_mixtures[:_ONSET_MIXTURES], test_notes)
-    results = {name: evaluate(model, train, test, misplaced) for name, model in models.items()}
     if options.format == "json":
         print(json.dumps(results))
     else:
@@ -163,63 +133,16 @@ def _evaluate(options: argparse.Namespace) -> int:
     return 0
 
 
-def _load(
-    options: argparse.Namespace, names: list[str], methods: list[str]
-) -> "list[RecordedNote]":
-    from instrec.partials.fitting import PAPER_INSTRUMENTS, check_method
-    from instrec.partials.library import load_samples
-
-    check_range("--mixtures", options.mixtures, 1, 100_000)
-    check_range("--seed", options.seed, 0, 2**31)
-    instruments = sorted(set(map(philharmonia_name, names)))
-    for method in methods:
-        check_method(method, instruments)
-    only = PAPER_INSTRUMENTS if "paper" in methods else ()
-    samples = load_samples(options.folders, instruments, say, only)
-    found = len({sample.instrument for sample in samples})
-    if options.mixtures < 2 * found:
-        raise InstrecError(f"{found} instruments need --mixtures {2 * found} or more.")
-    return samples
-
-
 def _identify(options: argparse.Namespace) -> int:
-    from instrec.audio import AudioStream
-    from instrec.partials.boundaries import Boundaries
-    from instrec.partials.identification import LOWEST_HZ, identify
-    from instrec.partials.isolation import MAX_HZ
-    from instrec.partials.onset import sounding
-    from instrec.partials.score import ScoreNote, read_notes
-    from instrec.partials.spectrum import SAMPLE_RATE
+    from instrec.partials.recording import identify_file
 
-    for f0_hz in options.f0 or ():
-        check_range("--f0", f0_hz, LOWEST_HZ, MAX_HZ)
-    boundaries = Boundaries.load(options.boundaries)
-    notes = read_notes(options.notes) if options.notes else []
-    stream = AudioStream(options.file, SAMPLE_RATE)
     try:
-        if options.f0:
-            span = sounding(stream)
-            notes = [
-                ScoreNote(span.start / SAMPLE_RATE, span.stop / SAMPLE_RATE, f) for f in options.f0
-            ]
-        predictions = identify(stream, notes, boundaries)
+        records = identify_file(
+            options.file, f0_hz=options.f0 or (), score=options.notes, boundaries=options.boundaries
+        )
     except AudioError as error:
         say(f"instrec: {options.file}: {error}.")
         return 1
-    if stream.warning:
-        say(f"{options.file}: {stream.warning}.")
-    records = [
-        {
-            "f0": note.f0_hz if options.f0 else round(note.f0_hz, 2),
-            "onset": round(note.onset, 3),
-            "offset": round(note.offset, 3),
-            "instrument": prediction.instrument,
-            "votes": prediction.votes,
-            "wins": prediction.wins,
-            **({"reason": prediction.reason} if prediction.reason else {}),
-        }
-        for note, prediction in zip(notes, predictions, strict=True)
-    ]
     if options.format == "jsonl":
         print(*map(json.dumps, records), sep="\n")
     else:

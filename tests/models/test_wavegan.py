@@ -10,7 +10,6 @@ import torch
 from lightning import Trainer
 
 from instrec.audio import read
-from instrec.cli.generate import without_padding
 from instrec.data import FolderDataModule
 from instrec.errors import InstrecError
 from instrec.features.similarity import Descriptors, frechet_distance, moments
@@ -18,6 +17,7 @@ from instrec.files.storage import file_digest
 from instrec.labels.digests import seen_clips
 from instrec.models import WaveGAN, wavegan
 from instrec.training.checkpoints import load_checkpoint
+from instrec.training.generation import without_padding
 
 NARROW = ("--model.network.width=1", "--data.batch_size=2", "--model.steps_per_epoch=2")
 

@@ -108,7 +108,7 @@ def test_isolated_notes_are_measured_alone_and_last_as_long_as_asked(cli, notes,
         return measure(spectrum, f0_hz, others_hz)
 
     monkeypatch.setattr("instrec.partials.mixtures.measure", spy)
-    monkeypatch.setattr("instrec.cli.partials._ONSET_MIXTURES", 1)
+    monkeypatch.setattr("instrec.partials.protocol._ONSET_MIXTURES", 1)
     args = ("--mixtures=6", "--features=paper", "--isolated", "--min-seconds=0.5", "--format=json")
     status, out, _ = cli("partials", "evaluate", notes, *args)
     assert status == 0 and json.loads(out)["paper"]["by_partials"]["6"]["notes"] == 3 * 2 + 3 * 3
