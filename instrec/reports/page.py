@@ -15,6 +15,9 @@ from instrec.instruments import snake_case
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DPI = 120
+_CSS_DPI = 96
+
 
 def render(template: str, **values: Any) -> str:
     loader = jinja2.PackageLoader("instrec.reports")
@@ -23,7 +26,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def png(figure: "Figure") -> bytes:
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=90)
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
@@ -40,9 +43,12 @@ class ReportTable:
 
 @dataclass(frozen=True)
 class Sound:
+    """Sounds that have `cells`, by column, are the rows of a table in W&B."""
+
     caption: str
     samples: np.ndarray
     sample_rate: int
+    cells: dict[str, str | float] = field(default_factory=dict)
 
     def flac(self) -> bytes:
         level = max(float(np.abs(self.samples).max()), 1e-4)
@@ -52,36 +58,54 @@ class Sound:
 
 
 @dataclass
-class Report:
-    """`plots` are PNG files by title."""
+class ReportSection:
+    """`plots` are PNG files, which stand side by side where the page is wide enough."""
 
+    title: str
+    plots: list[bytes] = field(default_factory=list)
+    sounds: list[Sound] = field(default_factory=list)
+    note: str = ""
+
+
+@dataclass
+class Report:
     title: str = ""
     config: str = ""
     tables: list[ReportTable] = field(default_factory=list)
-    plots: dict[str, bytes] = field(default_factory=dict)
-    sounds: list[Sound] = field(default_factory=list)
-    sounds_title: str = ""
+    sections: list[ReportSection] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def html(self) -> str:
-        return render("run.html", report=self, encode=lambda data: base64.b64encode(data).decode())
+        return render("run.html", report=self, encode=_encode, width=_css_width)
 
     def log(self, run: Any) -> None:
         """Send everything to a W&B run."""
         import wandb
         from PIL import Image
 
-        media: dict[str, Any] = {
-            title: wandb.Image(Image.open(io.BytesIO(data))) for title, data in self.plots.items()
-        }
+        media: dict[str, Any] = {}
         for table in self.tables:
             media[table.title] = wandb.Table(list(table.header), [list(row) for row in table.rows])
-        if self.sounds:
-            media["audio"] = [
-                wandb.Audio(sound.samples, sound.sample_rate, sound.caption)
-                for sound in self.sounds
-            ]
+        for section in self.sections:
+            if images := [wandb.Image(Image.open(io.BytesIO(data))) for data in section.plots]:
+                media[section.title] = images if images[1:] else images[0]
+            sounds = section.sounds
+            audio = [wandb.Audio(each.samples, each.sample_rate, each.caption) for each in sounds]
+            if sounds and sounds[0].cells:
+                rows = [[a, *each.cells.values()] for a, each in zip(audio, sounds, strict=True)]
+                media[section.title] = wandb.Table(["audio", *sounds[0].cells], rows)
+            elif sounds:
+                media["audio"] = [*media.get("audio", ()), *audio]
         run.log({f"report/{snake_case(title)}": value for title, value in media.items()})
+
+
+def _encode(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _css_width(image: bytes) -> int:
+    """A PNG file's header has its width in these four bytes."""
+    return round(int.from_bytes(image[16:20]) * _CSS_DPI / _DPI)
 
 
 def _text(cell: str | float | None) -> str:

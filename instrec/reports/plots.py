@@ -1,5 +1,6 @@
 """The plots of a report. They use no pyplot, so they need no display and keep no state."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from instrec.console import printable_lines
 
+SPLIT_COLOURS = {"train": "tab:blue", "val": "tab:orange", "test": "tab:green"}
 _MAX_COLUMNS = 4
+_WIDTH = 3.4  # Inches, which a page of 360 px shows at full size.
+_LINE = 0.17  # Inches for a line of small text.
 
 
 def plain(text: str) -> str:
@@ -32,60 +37,92 @@ def figure_of(axes: Sequence[Axes]) -> Figure:
     return figure
 
 
-def images(
-    titled: Sequence[tuple[str, np.ndarray]], columns: int = _MAX_COLUMNS, same_scale: bool = False
-) -> Figure:
+def images(titled: Sequence[tuple[str, np.ndarray]], columns: int = _MAX_COLUMNS) -> Figure:
     """Each (rows, frames) array as an image, first row at the bottom."""
     axes = panels(len(titled), 3.0, 2.3, columns)
     for each, (title, image) in zip(axes, titled, strict=True):
-        scale = [other for _, other in titled] if same_scale else [image]
-        low, high = np.percentile(np.concatenate([other.ravel() for other in scale]), [0.5, 99.9])
+        low, high = np.percentile(image, [0.5, 99.9])
         each.imshow(image, "magma", origin="lower", aspect="auto", vmin=low, vmax=high)
         each.set_title(plain(title), fontsize=9)
         each.tick_params(labelsize=7)
     return figure_of(axes)
 
 
-def lines(
-    charts: Mapping[str, Mapping[str, tuple[Sequence[float], Sequence[float]]]], x_label: str
-) -> Figure:
-    """A chart per title, each with named (x, y) lines."""
-    axes = panels(len(charts), 3.8, 2.8, columns=3)
-    for each, (title, named) in zip(axes, charts.items(), strict=True):
-        for name, (x, y) in named.items():
-            each.plot(x, y, ".-", label=plain(name), markersize=4)
-        each.set(title=plain(title), xlabel=x_label)
-        each.grid(alpha=0.3)
-        each.legend(fontsize=8)
-    return figure_of(axes)
+def chart(title: str, x_label: str, y_label: str = "", legend_rows: int = 0) -> Axes:
+    """A figure as wide as a phone. Its margins are fixed, which halves the time to draw it."""
+    lines = [part for line in title.split("\n") for part in textwrap.wrap(line, 44)]
+    top, bottom = 0.12 + _LINE * len(lines), 0.5 + _LINE * legend_rows
+    height = top + 1.9 + bottom
+    figure = Figure((_WIDTH, height))
+    axes = figure.add_axes((0.16, bottom / height, 0.81, 1.9 / height))
+    figure.text(0.5, 1 - 0.04 / height, plain("\n".join(lines)), ha="center", va="top", size=9)
+    axes.set_xlabel(x_label, size=8)
+    axes.set_ylabel(y_label, size=8, labelpad=2)
+    axes.tick_params(labelsize=8)
+    axes.locator_params(nbins=5)
+    return axes
+
+
+def with_legend(axes: Axes, columns: int = 1) -> Figure:
+    """The figure of a `chart`, with a grid, and its legend where it hides no line."""
+    axes.grid(alpha=0.3)
+    figure = figure_of([axes])
+    figure.legend(loc="lower center", ncols=columns, fontsize=8, frameon=False, borderaxespad=0)
+    return figure
+
+
+def over_epochs(title: str, splits: Mapping[str, Sequence[tuple[float, float]]]) -> Figure:
+    """A line of (epoch, value) points for each split."""
+    axes = chart(title, "epoch", legend_rows=1)
+    for split, points in splits.items():
+        axes.plot(*zip(*points, strict=True), ".-", color=SPLIT_COLOURS[split], label=split, ms=4)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return with_legend(axes, len(splits))
+
+
+def spectrogram(title: str, image: np.ndarray, seconds: float, scale: np.ndarray) -> Figure:
+    """A (bands, frames) array, in colours that span the values of `scale`."""
+    axes, (low, high) = chart(title, "seconds", "mel band"), np.percentile(scale, [0.5, 99.9])
+    extent = (0, seconds, 0, len(image))
+    axes.imshow(image, "magma", origin="lower", aspect="auto", vmin=low, vmax=high, extent=extent)
+    return figure_of([axes])
 
 
 def bars(names: Sequence[str], series: Mapping[str, np.ndarray]) -> Figure:
-    [axes] = panels(1, min(16, max(5, 0.55 * len(names))), 3.4)
-    width = 0.8 / len(series)
+    [axes] = panels(1, _WIDTH, 0.8 + 0.28 * len(names))
+    height = 0.8 / len(series)
+    colours = colormaps["Purples"](np.linspace(0.4, 1, len(series)))  # Not those of the splits.
     for index, (label, values) in enumerate(series.items()):
-        offset = (index - (len(series) - 1) / 2) * width
-        axes.bar(np.arange(len(names)) + offset, values, width, label=plain(label))
-    axes.set_xticks(range(len(names)), map(plain, names), rotation=45, ha="right")
-    axes.set_ylim(0, 1)
-    axes.legend(ncols=len(series), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+        places = np.arange(len(names)) + (index - (len(series) - 1) / 2) * height
+        axes.barh(places, values, height, label=plain(label), color=colours[index])
+    axes.set_yticks(range(len(names)), map(_short, names))
+    axes.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
+    axes.tick_params(labelsize=8)
+    place: Any = "outside upper center"
+    figure_of([axes]).legend(ncols=len(series), loc=place, fontsize=8, frameon=False)
     return figure_of([axes])
 
 
-def confusion(names: Sequence[str], counts: np.ndarray, support: np.ndarray) -> Figure:
-    """Counts, coloured by their share of the true class's clips."""
-    side = min(14, 2.5 + 0.3 * len(names))
+def confusion(truths: Sequence[str], answers: Sequence[str], counts: np.ndarray) -> Figure:
+    """Counts, coloured by their share of their row."""
+    side = min(14, 1.9 + 0.26 * len(answers))
     [axes] = panels(1, side, side)
-    shares = counts / np.maximum(support, 1)[:, None]
-    axes.imshow(shares, "Blues", vmin=0, vmax=1)
-    for row, column in np.argwhere(counts > 0.5):
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    axes.imshow(shares, "Blues", vmin=0, vmax=1, aspect="auto")
+    for row, column in np.argwhere(counts > 0):
+        count = counts[row, column]
         colour = "white" if shares[row, column] > 0.6 else "black"
-        text = f"{counts[row, column]:.0f}"
-        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=7)
-    axes.set_xticks(range(len(names)), map(plain, names), rotation=90)
-    axes.set_yticks(range(len(names)), map(plain, names))
+        text = f"{count:.0f}" if count >= 0.95 else f"{count:.1f}"
+        axes.text(column, row, text, ha="center", va="center", c=colour, size=7, in_layout=False)
+    axes.set_xticks(range(len(answers)), map(_short, answers), rotation=90)
+    axes.set_yticks(range(len(truths)), map(_short, truths))
+    axes.tick_params(labelsize=8)
     axes.set(xlabel="answer", ylabel="truth")
     return figure_of([axes])
+
+
+def _short(name: str) -> str:
+    return plain(name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}")
 
 
 def tsne(rows: Mapping[str, tuple[Mapping[str, np.ndarray], Sequence[str]]]) -> Figure:
@@ -97,15 +134,16 @@ def tsne(rows: Mapping[str, tuple[Mapping[str, np.ndarray], Sequence[str]]]) -> 
         for row, (layers, labels) in rows.items()
         for layer, points in layers.items()
     ]
-    axes = panels(len(maps), 2.4, 3.0, columns=len(maps) // len(rows))
+    axes = panels(len(maps), 2.2, 2.6, columns=len(maps) // len(rows))
     names = sorted({label for _, labels in rows.values() for label in labels})
     colours = colormaps["tab20"](np.arange(len(names)) * 2 % 20 + np.arange(len(names)) // 10 % 2)
     for each, (title, points, labels) in zip(axes, maps, strict=True):
         perplexity = min(30, (len(points) - 1) / 3)
-        mapper = TSNE(perplexity=perplexity, init="random", max_iter=400, random_state=0)
+        mapper = TSNE(perplexity=perplexity, init="random", max_iter=400, angle=0.8, random_state=0)
         x, y = mapper.fit_transform(points).T
         each.scatter(x, y, s=9, c=colours[[names.index(label) for label in labels]])
-        each.set(title=plain(title), xticks=[], yticks=[])
+        each.set(xticks=[], yticks=[])
+        each.set_title(plain(title), size=9)
     handles = [axes[-1].scatter([], [], color=colour) for colour in colours]
     place: Any = "outside lower center"
     figure_of(axes).legend(

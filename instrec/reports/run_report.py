@@ -1,7 +1,8 @@
 """What the report of a run shows."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,27 @@ import yaml
 from instrec.console import printable
 from instrec.data.base import labelled_data
 from instrec.data.datasets import StoredClip
-from instrec.evaluation.metrics import Evaluation
+from instrec.errors import AudioError
 from instrec.features import FeatureSettings
 from instrec.features.mel import LogMel
-from instrec.inference.aggregation import Aggregation, aggregate
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import cut
 from instrec.labels.clip import Split
 from instrec.models import Classifier, EnsembleClassifier, WaveGAN
-from instrec.reports import plots
+from instrec.reports import plots, scores
 from instrec.reports.layers import layer_activations
-from instrec.reports.page import Report, ReportTable, Sound, png
+from instrec.reports.mistakes import excerpt, worst_mistakes
+from instrec.reports.page import Report, ReportSection, ReportTable, Sound, png
 
-_EXAMPLES = 4
-_EXAMPLE_SECONDS = 8
+_EXAMPLES = 3
+_MISTAKES = 10
 _TSNE_CLIPS = range(6, 301)
 _CURVES = ("loss", "f1_micro", "map", "frechet", "wasserstein", "penalty")
-_PER_CLASS = ("precision", "recall", "f1", "ap")
+
+
+def is_headline(key: str) -> bool:
+    """Whether a key of `metrics.json` is neither about one class or subset, nor a setting."""
+    return key.count("/") < 2 and not key.endswith(("/single_label", "/top"))
 
 
 def tables_report(
@@ -39,13 +44,14 @@ def tables_report(
     splits = [split for split in ("val", "test") if f"{split}/clips" in flat]
     if not splits:
         return report
-    names = [key.partition("/")[2] for key in flat if key.startswith(f"{splits[0]}/")]
-    rows = [[name, *(flat[f"{s}/{name}"] for s in splits)] for name in names if "/" not in name]
+    keys = [key for key in flat if key.startswith(f"{splits[0]}/") and is_headline(key)]
+    names = [key.partition("/")[2] for key in keys]
+    rows = [[name, *(flat.get(f"{s}/{name}") for s in splits)] for name in names]
     report.tables.append(ReportTable("Metrics", ["metric", *splits], rows, printed=True))  # type: ignore[arg-type]
     if isinstance(model, EnsembleClassifier):
         report.tables += _ablation(model, "test" if "test" in splits else "val")
     for split, each in {} if isinstance(model, WaveGAN) else model.evaluator.evaluations.items():
-        report.tables.append(per_class_table(f"Per class ({split})", each))
+        report.tables.append(scores.per_class_table(f"Per class ({split})", each))
     return report
 
 
@@ -59,7 +65,7 @@ def add_figures(
     if not report.tables:
         return
     if history:
-        report.plots["Training"] = _curves(history)
+        report.sections.append(_curves(history))
     model.eval()
     if isinstance(model, WaveGAN):
         add_generated(report, model)
@@ -78,49 +84,59 @@ def add_generated(report: Report, model: WaveGAN) -> None:
         for kind, waveforms in clips.items()
         for spectrogram in model.descriptors(waveforms.to(model.device)).cpu().numpy()
     ]
-    report.plots["Spectrograms"] = png(plots.images(titled, same_scale=True))
-    report.sounds += [
+    seconds = model.network.samples / model.sample_rate
+    scale = np.array([image for _, image in titled])
+    images = [png(plots.spectrogram(kind, image, seconds, scale)) for kind, image in titled]
+    sounds = [
         Sound(f"generated {number}", samples, model.sample_rate)
         for number, samples in enumerate(clips["generated"].numpy(), 1)
     ]
+    report.sections.append(ReportSection("Spectrograms", images, sounds))
 
 
-def _curves(history: Sequence[dict[str, float]]) -> bytes:
-    charts: dict[str, Any] = {}
+def _curves(history: Sequence[dict[str, float]]) -> ReportSection:
+    # Several validations in one epoch are spread over it.
+    placed = []
+    for epoch, group in groupby(history, itemgetter("epoch")):
+        entries = list(group)
+        placed += [(epoch - 1 + n / len(entries), each) for n, each in enumerate(entries, 1)]
+    section = ReportSection("Training")
     for name in _CURVES:
-        for each_split in ("train", "val"):
-            key = f"{each_split}/{name}"
-            if points := [(each["epoch"], each[key]) for each in history if key in each]:
-                charts.setdefault(name, {})[each_split] = tuple(zip(*points, strict=True))
-    return png(plots.lines(charts, "epoch"))
+        splits = {}
+        for split in ("train", "val"):
+            key = f"{split}/{name}"
+            if points := [(epoch, each[key]) for epoch, each in placed if key in each]:
+                splits[split] = points
+        if splits:
+            section.plots.append(png(plots.over_epochs(name, splits)))
+    return section
 
 
 def _add_predictions(
     report: Report, model: Classifier | EnsembleClassifier, split: Split, fitted: bool
 ) -> None:
-    evaluation = model.evaluator.evaluations[split]
-    names = evaluation.class_names
-    series = {name: evaluation.per_class[name] for name in _PER_CLASS[:3]}
-    report.plots |= {
-        f"Precision, recall and F1 ({split})": png(plots.bars(names, series)),
-        f"Confusion matrix ({split})": png(
-            plots.confusion(names, evaluation.confusion(), evaluation.support)
+    evaluation, scored = model.evaluator.evaluations[split], model.evaluator.predictions[split]
+
+    def strongest(row: int, column: int) -> float:
+        windows = evaluation.window_scores[row][:, column]
+        duration = next(iter(scored.clips[row].values())).duration
+        return float(windows.argmax() / len(windows) * duration) if len(windows) else 0.0
+
+    series = {name: evaluation.per_class[name] for name in ("precision", "recall", "f1")}
+    bars = png(plots.bars(evaluation.class_names, series))
+    report.sections += [
+        ReportSection(f"Precision, recall and F1 ({split})", [bars]),
+        scores.confusion_matrix(f"Confusion matrix ({split})", evaluation),
+        scores.precision_recall(f"Precision against recall ({split})", evaluation),
+        scores.f1_against_threshold(model.evaluator.evaluations),
+        worst_mistakes(
+            f"Worst mistakes ({split})", evaluation, scored.listed, strongest, _MISTAKES
         ),
-        "F1 against threshold": png(plots.lines(_threshold_curves(model), "threshold")),
-    }
+    ]
     if isinstance(model, Classifier):
         held_out = "val" if "val" in model.evaluator.evaluations else split
         _add_tsne(report, model, ["train", held_out] if fitted else [held_out])
     _add_examples(report, model, split)
-
-
-def per_class_table(title: str, evaluation: Evaluation) -> ReportTable:
-    rows: list[list[Any]] = []
-    for column, name in enumerate(evaluation.class_names):
-        clips = int(evaluation.support[column])
-        values = [float(evaluation.per_class[key][column]) if clips else None for key in _PER_CLASS]
-        rows.append([name, *values, clips, evaluation.thresholds[column]])
-    return ReportTable(title, ["class", *_PER_CLASS, "clips", "threshold"], rows)
 
 
 def _ablation(model: EnsembleClassifier, split: Split) -> list[ReportTable]:
@@ -136,27 +152,6 @@ def _ablation(model: EnsembleClassifier, split: Split) -> list[ReportTable]:
         ReportTable("Members", ["member", "model", "weight"], members, printed=True),
         ReportTable(f"Subsets ({split})", ["members", *subsets["1"]], rows, printed=True),
     ]
-
-
-def _threshold_curves(model: Classifier | EnsembleClassifier) -> dict[str, Any]:
-    """Han's Figure 4, for both of his aggregations."""
-    steps: dict[Aggregation, np.ndarray] = {
-        "s1": np.r_[0.02:0.19:0.02, 0.2:0.91:0.1],
-        "s2": np.r_[0.05:0.96:0.05],
-    }
-    charts: dict[str, Any] = {}
-    for method, thresholds in steps.items():
-        for split, evaluation in model.evaluator.evaluations.items():
-            scores = np.array([aggregate(each, method) for each in evaluation.window_scores])
-            relaxed = replace(evaluation, scores=scores, single_label=False, top=None)
-            tried = [replace(relaxed, thresholds=(each,) * scores.shape[1]) for each in thresholds]
-            charts.setdefault(method.upper(), {}).update(
-                {
-                    f"{split} micro": (thresholds, [each.micro("f1") for each in tried]),
-                    f"{split} macro": (thresholds, [each.macro("f1") for each in tried]),
-                }
-            )
-    return charts
 
 
 def _spread(items: Sequence[Any], count: int) -> list[Any]:
@@ -189,25 +184,27 @@ def _add_tsne(report: Report, model: Classifier, splits: Sequence[Split]) -> Non
         labels = [each.clip.labels for each in clips]
         names = [min(own) if len(own) == 1 else "(several)" if own else "(none)" for own in labels]
         rows[str(split)] = layer_activations(model.model, inputs), names
-    report.plots[f"t-SNE of the activations ({', '.join(splits)})"] = png(plots.tsne(rows))
+    title = f"t-SNE of the activations ({', '.join(splits)})"
+    report.sections.append(ReportSection(title, [png(plots.tsne(rows))]))
 
 
 def _add_examples(report: Report, model: Classifier | EnsembleClassifier, split: Split) -> None:
-    evaluation, stored = (
+    evaluation, clips = (
         model.evaluator.evaluations[split],
-        labelled_data(model.trainer).stored(split),
+        model.evaluator.predictions[split].listed,
     )
-    settings, titled = FeatureSettings(), []
-    for row, index in _spread(
-        list(enumerate(model.evaluator.predictions[split].indices)), _EXAMPLES
-    ):
-        clip = stored[index].clip
-        if clip.path.suffix == ".json":
-            return  # Features that came without their audio.
-        samples = clip.read(settings.sample_rate)[0][: _EXAMPLE_SECONDS * settings.sample_rate]
+    settings, section = FeatureSettings(), ReportSection(f"Examples ({split})")
+    log_mel, rate = LogMel(settings), settings.sample_rate
+    for row, clip in _spread(list(enumerate(clips)), _EXAMPLES):
+        try:
+            samples = excerpt(clip, 0, rate)
+        except AudioError:  # Such as features that came without their audio.
+            continue
         answer = ", ".join(np.array(evaluation.class_names)[evaluation.predictions[row]])
         caption = f"truth: {', '.join(sorted(clip.labels)) or 'none'}\nanswer: {answer or 'none'}"
-        titled.append((caption, LogMel(settings)(torch.tensor(samples)[None])[0].numpy()))
+        image = log_mel(torch.tensor(samples)[None])[0].numpy()
+        section.plots.append(png(plots.spectrogram(caption, image, len(samples) / rate, image)))
         caption = f"{printable(clip.path.name)}; {caption}".replace("\n", "; ")
-        report.sounds.append(Sound(caption, samples, settings.sample_rate))
-    report.plots[f"Examples ({split})"] = png(plots.images(titled))
+        section.sounds.append(Sound(caption, samples, rate))
+    if section.plots:
+        report.sections.append(section)
