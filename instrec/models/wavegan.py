@@ -28,6 +28,7 @@ from instrec.networks.wavegan import Critic, Generator, WaveGANOptions, gradient
 _FIXED_LATENTS = 256
 _MAX_REFERENCES = 2048
 _CHUNK = 16
+_CHECK_EVERY = 10
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -123,14 +124,17 @@ class WaveGAN(LightningModule):
             real_scores, fake_scores = self.critic(torch.cat([real, fake])).chunk(2)
             wasserstein = real_scores.mean() - fake_scores.mean()
             penalty = gradient_penalty(self.critic, real, fake)
-            self._backward(self.penalty_weight * penalty - wasserstein, self.critic)
+            loss = self.penalty_weight * penalty - wasserstein
+            self._backward(loss, self.critic)
             # Through the strategy, an update is not counted, so `max_steps` is the generator's.
             self.trainer.strategy.optimizer_step(optimizers[1].optimizer, lambda: None)
         with self.toggled_optimizer(optimizers[0]):
             self._backward(-self.critic(self._fake(len(real))).mean(), self.generator)
             optimizers[0].step()
-        _check_finite(self.parameters())
-        self.log_dict({"train/wasserstein": wasserstein, "train/penalty": penalty}, prog_bar=True)
+        if self.global_step % _CHECK_EVERY == 0:  # The check waits for the GPU.
+            _check_finite(self.parameters())
+        losses = {"train/loss": loss, "train/wasserstein": wasserstein, "train/penalty": penalty}
+        self.log_dict(losses, logger=False)
 
     def validation_step(self, batch: Any) -> None:
         """A distance is between whole sets, so it is computed at the epoch's end."""
@@ -148,7 +152,9 @@ class WaveGAN(LightningModule):
         self._evaluate("test")
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        _check_finite([self.fixed(_CHUNK)])  # Finite weights can overflow too.
+        _check_finite(
+            [*self.parameters(), self.fixed(_CHUNK).to(self.device)]
+        )  # Finite weights can overflow too.
         checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = plain_options(self)
         checkpoint["instrec"] = {"generator": self.origin}
 
@@ -212,7 +218,7 @@ class WaveGAN(LightningModule):
             f"{split}/clips": float(len(real)),
         }
         self._metrics |= metrics
-        self.log_dict(metrics, sync_dist=True)
+        self.log_dict(metrics, sync_dist=True, logger=self.trainer.state.fn == "fit")
 
     def _fake(self, count: int) -> Tensor:
         return self.generator(self.generator.latents(count).to(self.device))

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import re
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from wandb import Settings
 
 _PATIENCE_SECONDS = 5
+_MAX_TAG = 64  # W&B refuses a longer one.
 _UPLOADING = ("online", "run", "shared")  # "run" is an old name for "online".
 
 
@@ -32,8 +35,26 @@ def _run_id(folder: Path) -> str:
     return file.read_text()
 
 
+def _group(folder: Path, recipe: str | None, fallback: str | None) -> str:
+    """A run stays in its first group when it is resumed without its recipe."""
+    if (file := folder / "wandb" / "group").is_file():
+        return file.read_text(encoding="utf-8")
+    if recipe is None and recipe_of(folder) != folder.absolute().name:
+        recipe = re.sub("-(validate|test)$", "", recipe_of(folder))
+    return recipe or fallback or folder.absolute().name
+
+
 class RunLogger(WandbLogger):
-    def __init__(self, folder: Path) -> None:
+    """The run of a folder. `fallback` is its group if neither `recipe` nor the folder names one."""
+
+    def __init__(
+        self,
+        folder: Path,
+        recipe: str | None = None,
+        fallback: str | None = None,
+        job_type: str | None = None,
+        tags: Sequence[str] = (),
+    ) -> None:
         os.environ.setdefault("WANDB_SILENT", "true")
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
         _avoid_read_only_home()
@@ -44,11 +65,15 @@ class RunLogger(WandbLogger):
         settings = wandb_setup.singleton().settings
         mode = _mode(settings)
         online = mode in _UPLOADING
+        self._group = _group(folder, recipe, fallback)
+        tags = [tag[:_MAX_TAG] for tag in (*(settings.run_tags or ()), *tags) if tag]
         super().__init__(
             name=folder.name,
             save_dir=folder,
             project=settings.project or "instrec",
-            group=settings.run_group or recipe_of(folder),
+            group=settings.run_group or self._group,
+            job_type=settings.run_job_type or job_type,
+            tags=list(dict.fromkeys(tags)),
             resume="allow" if online else None,
             mode=mode,
             settings=wandb.Settings(console="off", init_timeout=6 * _PATIENCE_SECONDS),
@@ -61,6 +86,7 @@ class RunLogger(WandbLogger):
         import wandb
 
         if self._folder and getattr(rank_zero_only, "rank", 0) == 0:
+            write_text(self._folder / "wandb" / "group", self._group)
             identity, self._folder = _run_id(self._folder), None
             if self._wandb_init["mode"] in _UPLOADING:  # A resumed run carries on its curves.
                 self._wandb_init["id"] = identity
