@@ -1,0 +1,20 @@
+# A frozen copy for `reproduce`, whose folders continue only while their settings stay the same.
+# The CNN on the tempogram (Reghunath and Rajan 2022).
+model:
+  class_path: instrec.models.CNNClassifier
+  init_args:
+    features:
+      {kind: tempo, sample_rate: 22050, n_fft: 2048, win_length: 2048, hop_length: 512,
+       per_window: true}
+    network:
+      channels: [32, 64, 128, 256, 512]
+      kernels: [5, 5, 3, 3, 3]
+      activation: relu
+    optimizer: {learning_rate: 1.0e-3, patience: 3}
+data:
+  class_path: instrec.data.DemoDataModule
+  init_args:
+    batch_size: 128
+    val_fraction: 0.2
+trainer:
+  max_epochs: 50

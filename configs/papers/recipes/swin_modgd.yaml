@@ -1,0 +1,19 @@
+# A frozen copy for `reproduce`, whose folders continue only while their settings stay the same.
+# Swin-T on the modgdgram (Reghunath and Rajan 2022).
+model:
+  class_path: instrec.models.SwinClassifier
+  init_args:
+    features:
+      {kind: modgd, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441,
+       alpha: 0.9, gamma: 0.5}
+    network: {patch: 4, width: 96, heads: 8, mlp: 256, window: 4}
+    window: {pad: repeat}
+    optimizer: {learning_rate: 1.0e-3, patience: 8}
+data:
+  class_path: instrec.data.DemoDataModule
+  init_args:
+    batch_size: 16
+    val_fraction: 0.2
+trainer:
+  max_epochs: 50
+  gradient_clip_val: 0.5

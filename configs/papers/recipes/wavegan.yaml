@@ -1,0 +1,15 @@
+# A frozen copy for `reproduce`, whose folders continue only while their settings stay the same.
+# WaveGAN at the size of Reghunath and Rajan 2022, for a GPU.
+model:
+  class_path: instrec.models.WaveGAN
+  init_args:
+    instrument: cello
+    sample_rate: 16000
+    network: {samples: 65536, width: 32}
+data:
+  class_path: instrec.data.DemoDataModule
+  init_args:
+    batch_size: 64
+    val_fraction: 0.2
+trainer:
+  max_steps: 20000
