@@ -14,6 +14,5 @@ data:
   class_path: instrec.data.DemoDataModule
   init_args:
     batch_size: 128
-    val_fraction: 0.2
 trainer:
   max_epochs: 50

@@ -8,4 +8,3 @@ data:
   class_path: instrec.data.DemoDataModule
   init_args:
     batch_size: 32
-    val_fraction: 0.2

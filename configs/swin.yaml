@@ -9,7 +9,6 @@ data:
   class_path: instrec.data.DemoDataModule
   init_args:
     batch_size: 32
-    val_fraction: 0.2
 trainer:
   max_epochs: 50
   gradient_clip_val: 0.5
