@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instrec.data.base import ClipDataModule
+    from instrec.data.combined import CombinedDataModule
     from instrec.data.datasets import Batch
     from instrec.data.demo import DemoDataModule
     from instrec.data.files import FilesDataModule
@@ -21,6 +22,7 @@ __all__ = [
     "Batch",
     "Clip",
     "ClipDataModule",
+    "CombinedDataModule",
     "DemoDataModule",
     "FilesDataModule",
     "FolderDataModule",
@@ -34,6 +36,7 @@ __all__ = [
 _FILES = {
     "Batch": "datasets",
     "ClipDataModule": "base",
+    "CombinedDataModule": "combined",
     "DemoDataModule": "demo",
     "FilesDataModule": "files",
     "FolderDataModule": "folder",

@@ -54,10 +54,15 @@ class Entry:
         return Entry(self.file, self.shape[1:], self.offset + 4 * self._row_size * index)
 
 
+def is_users(kind: type, method: str) -> bool:
+    """Whether a class from outside instrec defines or overrides the method."""
+    owners = [each for each in kind.__mro__ if method in vars(each)]
+    return not all(each.__module__.startswith("instrec.") for each in owners)
+
+
 def own_code(kind: type, method: str) -> str | None:
     """A hash of the user's code behind a method, or None if the method is instrec's own."""
-    owners = [each for each in kind.__mro__ if method in vars(each)]
-    if all(each.__module__.startswith("instrec.") for each in owners):
+    if not is_users(kind, method):
         return None
     sources: list[object] = [getattr(kind, method).__qualname__, kind.__qualname__]
     for each in kind.__mro__:

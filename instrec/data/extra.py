@@ -11,16 +11,22 @@ from instrec.files.tables import read_text
 from instrec.labels.clip import Clip
 from instrec.labels.digests import recording_digests, seen_clips
 from instrec.labels.folders import MANIFEST, list_folder
+from instrec.labels.joining import KINDS, among, classes_of
 
 
 def extra_clips(
     folder: Path,
     class_names: Sequence[str],
     held_out: Sequence[Clip],
+    predominant: bool = False,
     model_classes: Sequence[str] = (),
     say: Callable[[str], None] = console.say,
 ) -> list[Clip]:
-    """The clips of a labelled folder, or of generated folders in it."""
+    """The clips of a labelled folder, or of generated folders in it.
+
+    Args:
+        predominant: Whether the dataset that they join names only predominant instruments.
+    """
     if not folder.is_dir():
         raise InstrecError(f"There is no folder {folder}. Check --data.extra_train.")
     manifests = sorted(folder.rglob(MANIFEST))
@@ -38,14 +44,27 @@ def extra_clips(
     clips = list({(clip.path, clip.span): clip for clip in listed}.values())
     if not clips:
         raise InstrecError(f"There are no labelled audio files in {folder}.")
+    classes = frozenset(class_names)
+    accepted = classes.union(*(kinds for broad, kinds in KINDS.items() if broad in classes))
     for clip in clips:
-        for name in clip.labels.difference(class_names):
-            hint = suggest(name, class_names)
+        for name in clip.labels - accepted:
+            hint = f"{suggest(name, class_names)}\nTo add its classes, use --data combined.yaml."
             raise InstrecError(f"{clip.path} is labelled {name}, which the dataset lacks. {hint}")
     if copies := seen_clips(clips, set().union(*recording_digests(held_out))):
         twin = seen_clips(held_out, set().union(*recording_digests(copies)))[0]
         raise InstrecError(f"{copies[0].path} is a copy of the held-out clip {twin.path}.")
-    return [replace(clip, split="train") for clip in clips]
+    generated = {manifest.parent for manifest in manifests}
+    real = [clip for clip in clips if generated.isdisjoint(clip.path.parents)]
+    labelled, is_single_label = classes_of(real), all(clip.is_single_label for clip in real)
+    joined = []
+    for clip in clips:
+        # A generator has learned one instrument alone, so its clips hold no other.
+        own = labelled if generated.isdisjoint(clip.path.parents) else classes
+        clip = among(clip, own, classes, beside_fuller=not predominant)
+        # Single-label data stays so, and keeps its softmax, which asks only for the main class.
+        main = clip.predominant or (is_single_label and clip.known is not None)
+        joined.append(replace(clip, split="train", predominant=main))
+    return joined
 
 
 def _training_digests(manifest: Path) -> set[str]:

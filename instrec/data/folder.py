@@ -1,6 +1,6 @@
 """The user's own clips."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from instrec.data.base import ClipDataModule
@@ -15,9 +15,12 @@ class FolderDataModule(ClipDataModule):
 
     Args:
         labels: The table, as CSV, TSV or .xlsx. By default it is looked for in `root`.
+        predominant: A clip's label names only its main instrument. Beside other datasets, the
+            other classes are then unknown, not absent.
     """
 
     labels: str | Path | None = None
+    predominant: bool = False
 
     def list_clips(self) -> list[Clip]:
         folder = self.folder()
@@ -27,4 +30,5 @@ class FolderDataModule(ClipDataModule):
                 "Add them to a real dataset with --data.extra_train."
             )
         labels = Path(self.labels) if self.labels else None
-        return list_folder(folder, labels, model_classes=self.model_classes, say=self._say)
+        clips = list_folder(folder, labels, model_classes=self.model_classes, say=self._say)
+        return [replace(clip, predominant=True) for clip in clips] if self.predominant else clips

@@ -1,12 +1,10 @@
 """What a model asks of its data."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from instrec.inference.embedder import Embedder
 from instrec.inference.windows import Windowing
-
-if TYPE_CHECKING:
-    from instrec.inference.embedder import Embedder
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,6 @@ class InputSpec:
     window: Windowing
     crops: Literal["random", "tiles"] = "random"
     pitch_semitones: float = 0.0
-    embedder: "Embedder | None" = None
+    embedder: Embedder | None = None
     instrument: str | None = None
     draws: tuple[int, int] | None = None

@@ -1,6 +1,5 @@
 """IRMAS: predominant instruments in music. Bosch et al. 2012; CC BY-NC-SA 3.0."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -11,6 +10,7 @@ from instrec.errors import InstrecError, suggest
 from instrec.files.tables import read_text
 from instrec.instruments import IRMAS_CODES
 from instrec.labels.clip import Clip
+from instrec.labels.names import IRMAS_NAME
 
 _MD5 = {
     "IRMAS-TrainingData.zip": "4fd9f5ed5a18d8e2687e6360b5f60afe",
@@ -18,14 +18,13 @@ _MD5 = {
     "IRMAS-TestingData-Part2.zip": "afb0c8ea92f34ee653693106be95c895",
     "IRMAS-TestingData-Part3.zip": "9b3fb2d0c89cdc98037121c25bd5b556",
 }
-# Only the first bracket is the instrument: a later [cla] means classical.
-_TRAINING_NAME = re.compile(r"(?:\d+__)?\[(?P<code>\w{3})\](?:\[[^]]*\])*(?P<recording>\d+)__\d+")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class IRMASDataModule(PublicDataModule):
     """6,705 single-label training clips of 3 s, and 2,874 multi-label test clips of 5 to 20 s."""
 
+    published_clips: ClassVar[int] = 9579
     archives: ClassVar[tuple[Archive, ...]] = tuple(
         Archive(name, f"https://zenodo.org/record/1290750/files/{name}?download=1", f"md5:{md5}")
         for name, md5 in _MD5.items()
@@ -35,9 +34,9 @@ class IRMASDataModule(PublicDataModule):
         folder = self.folder()
         clips = []
         for path in find_audio(folder):
-            if name := _TRAINING_NAME.fullmatch(path.stem):
+            if name := IRMAS_NAME.fullmatch(path.stem):
                 labels = _instruments(path, [name["code"]])
-                clips.append(Clip(path, labels, group=name["recording"], split="train"))
+                clips.append(Clip(path, labels, name["recording"], "train", predominant=True))
             elif "TestingData" in str(path.relative_to(folder)) or _label_file(path).exists():
                 labels = _instruments(path, read_text(_label_file(path)).split())
                 clips.append(Clip(path, labels, split="test"))

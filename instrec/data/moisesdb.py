@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class MoisesDBDataModule(ClipDataModule):
             by `seed`, so that false alarms can be counted. 1 keeps every stem.
     """
 
+    published_clips: ClassVar[int] = 240
     val_fraction: float = 0.2
     test_fraction: float = 0.8
     max_share: float = 0.5

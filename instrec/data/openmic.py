@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from instrec.data.datasets import StoredClip
 from instrec.data.downloadable import Archive, PublicDataModule
 from instrec.data.input_spec import InputSpec
 from instrec.errors import AudioError, InstrecError, suggest
@@ -30,6 +31,7 @@ class OpenMICDataModule(PublicDataModule):
         inputs: Serve the audio, or the VGGish features that come with the set.
     """
 
+    published_clips: ClassVar[int] = 20_000
     archives: ClassVar[tuple[Archive, ...]] = (
         Archive(
             "openmic-2018-v1.0.0.tgz",
@@ -66,14 +68,14 @@ class OpenMICDataModule(PublicDataModule):
                 )
         return clips
 
-    def fill_cache(self, training: bool) -> None:
+    def _store(self, clips: list[tuple[Clip, str]], split: Split) -> list[StoredClip]:
         embedder = self.input_spec.embedder
         if (self.inputs == "vggish") != bool(embedder and embedder.settings.name == "vggish"):
             raise InstrecError(
                 "--data.inputs vggish and --model.encoder.name vggish go together; "
                 "the recipe openmic_vggish.yaml sets both."
             )
-        super().fill_cache(training)
+        return super()._store(clips, split)
 
     def compute(self, clip: Clip, input_spec: InputSpec) -> np.ndarray:
         if self.inputs == "audio" or input_spec.embedder is None:

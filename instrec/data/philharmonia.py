@@ -23,6 +23,7 @@ class PhilharmoniaDataModule(PublicDataModule):
         split: `random` splits the files; `pitch` keeps each pitch of an instrument in one split.
     """
 
+    published_clips: ClassVar[int] = 13_683
     # No checksum is published; the zip's own CRCs are checked while unpacking.
     archives: ClassVar[tuple[Archive, ...]] = (
         Archive("all-samples.zip", f"{_URL}all-samples.zip", None),

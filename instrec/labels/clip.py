@@ -1,7 +1,7 @@
 """What a dataset lists."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -30,6 +30,7 @@ class Clip:
         known: The classes whose presence or absence is known; by default all.
         span: Start and end in seconds; by default the whole file.
         stems: Files to add up in place of `path`.
+        predominant: The label names only the main instrument; others may play as well.
     """
 
     path: Path
@@ -39,10 +40,16 @@ class Clip:
     known: frozenset[str] | None = None
     span: tuple[float, float] | None = None
     stems: tuple[Path, ...] = ()
+    predominant: bool = field(default=False, kw_only=True)
 
     @property
     def files(self) -> tuple[Path, ...]:
         return self.stems or (self.path,)
+
+    @property
+    def is_single_label(self) -> bool:
+        """Whether it answers the question which one of the classes it is."""
+        return len(self.labels) == 1 and (self.known is None or self.predominant)
 
     def read(self, sample_rate: int) -> tuple[np.ndarray, str | None]:
         """Mono samples, and a warning if a file is cut off. Raises `AudioError`."""

@@ -9,7 +9,7 @@ from instrec.errors import InstrecError
 from instrec.files.tables import NoHeaderError
 from instrec.labels.clip import Clip
 from instrec.labels.columns import SPLIT_NAMES, LabelTable, open_label_table
-from instrec.labels.names import LabelNames
+from instrec.labels.names import IRMAS_NAME, LabelNames
 from instrec.labels.rows import table_clips
 from instrec.labels.spans import audacity_clips, audacity_files, mask_overlaps
 
@@ -165,5 +165,6 @@ def _from_class_folders(folder: Path, audio: Sequence[Path], names: LabelNames) 
             )
         parts = path.parts[len(folder.parts) :]
         split = SPLIT_NAMES.get(parts[0].lower()) if len(parts) > 2 else None
-        clips.append(Clip(path, frozenset({names.name(label)}) - {""}, split=split))
+        labels, from_irmas = frozenset({names.name(label)}) - {""}, IRMAS_NAME.fullmatch(path.stem)
+        clips.append(Clip(path, labels, split=split, predominant=bool(from_irmas)))
     return clips

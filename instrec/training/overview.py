@@ -1,16 +1,22 @@
 """What `fit` understood, to be read before hours are spent on it."""
 
 from collections import Counter
+from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
-from lightning import Trainer
+import numpy as np
+from lightning import LightningModule, Trainer
 
 from instrec.data import ClipDataModule
+from instrec.data.datasets import label_matrices
 from instrec.labels.clip import SPLITS
+from instrec.models import Classifier, MTFSVMClassifier
+from instrec.models.evaluator import parameter_count
 
 
 def overview(trainer: Trainer, data: ClipDataModule) -> str:
-    """The readable clips of each class and split, the devices, and the effective batch."""
+    """The readable clips of each class and split, the network, the batch, and what looks wrong."""
     clips = [[each.clip for each in data.stored(split)] for split in SPLITS]
     counts = [Counter(label for clip in split for label in clip.labels) for split in clips]
     rows: list[tuple[Any, ...]] = [
@@ -30,8 +36,54 @@ def overview(trainer: Trainer, data: ClipDataModule) -> str:
             f"Effective batch: {data.batch_size * devices * nodes * accumulated} = "
             f"batch size {data.batch_size} x {_count(devices, 'device')} x "
             f"{_count(nodes, 'node')} x {accumulated} accumulated",
+            _network(trainer.lightning_module, data),
+            *_fold(data),
+            *_warnings(trainer.lightning_module, data),
         ]
     )
+
+
+def _fold(data: ClipDataModule) -> Iterator[str]:
+    if data.folds:
+        yield f"Fold: {data.fold} of the folds 0 to {data.folds - 1}"
+
+
+def _network(module: LightningModule, data: ClipDataModule) -> str:
+    served = data.input_spec
+    samples = served.window.samples(served.sample_rate)
+    audio = f"{samples:,} samples at {served.sample_rate:,} Hz"
+    if not isinstance(module, Classifier):
+        count = sum(each.numel() for each in module.parameters())
+        return f"Network: {count:,} parameters; input {audio}"
+    model = module.model
+    rows = model.spec.embedding_size or model.front_end.rows
+    size = f"{parameter_count(model):,} parameters"
+    if isinstance(module, MTFSVMClassifier):
+        size = "as many parameters as its support vectors need"
+    shape = f"{rows} rows x {_count(model.front_end.frames(samples), 'frame')}"
+    return f"Network: {size}; input {shape}, from {audio}"
+
+
+def _warnings(module: LightningModule, data: ClipDataModule) -> Iterator[str]:
+    if not isinstance(module, Classifier):  # A generator has one class, and no threshold.
+        return
+    names, clips = data.class_names, [each.clip for each in data.stored("train")]
+    present, known = label_matrices(clips, names, names)
+    if missing := ", ".join(compress(names, present.sum(axis=0) == 0)):
+        yield f"Warning: no training clip has {missing}, so the model cannot learn that."
+    always = np.asarray(present.any(axis=0) & ~(known & ~present).any(axis=0))
+    if always.any() and module.model.spec.output != "softmax":
+        yield (
+            f"Warning: no training clip is known to lack {', '.join(compress(names, always))}, so "
+            "the model will learn to hear that everywhere."
+        )
+    decision = module.decision
+    if (decision.fit_thresholds or decision.threshold is not None) and data.is_single_label("val"):
+        yield (
+            "Note: each validation clip has one label and is answered with its best class, so no "
+            "threshold changes the validation F1. To validate on mixtures of those clips as well, "
+            "add --data.val_mixtures 1000."
+        )
 
 
 def _count(number: int, noun: str) -> str:

@@ -60,9 +60,16 @@ def test_a_recipe_trains_and_its_model_file_tags(train, clips, recipe):
     "path", sorted(configs_dir().glob("data/*.yaml")), ids=lambda path: path.name
 )
 def test_a_dataset_replaces_the_demo_wherever_it_stands(settings, path):
-    data = settings("--data.root", "DIR", "--data", path.name, "--config", "han.yaml")["data"]
+    combined = path.stem == "combined"  # Its folders are those of its datasets.
+    root = (
+        ["--data.datasets+=IRMASDataModule", "--data.datasets.root"]
+        if combined
+        else ["--data.root"]
+    )
+    data = settings(*root, "DIR", "--data", path.name, "--config", "han.yaml")["data"]
+    rooted = data["init_args"]["datasets"][0] if combined else data
     assert data["class_path"].lower() == f"instrec.data.{path.stem}datamodule"
-    assert (data["init_args"]["root"], data["init_args"]["batch_size"]) == ("DIR", 16)
+    assert (rooted["init_args"]["root"], data["init_args"]["batch_size"]) == ("DIR", 16)
 
 
 @pytest.mark.parametrize(
@@ -98,6 +105,12 @@ def test_a_checkpoint_keeps_its_input_when_its_recipe_has_changed(settings, tmp_
     now = settings("--config", recipe, "--ckpt_path", tmp_path / "last.ckpt")["model"]["init_args"]
     assert now["features"] == options["features"] | {"per_window": False}
     assert now["window"] == options["window"] | {"normalise": True}
+
+
+def test_the_recipes_leave_the_split_to_the_dataset():
+    for path in configs_dir().glob("[!w]*.yaml"):
+        options = yaml.safe_load(path.read_text())["data"]["init_args"]
+        assert not options.keys() & {"val_fraction", "test_fraction", "seed"}, path.name
 
 
 def test_a_config_from_a_windows_editor(settings, tmp_path):

@@ -17,9 +17,9 @@ from instrec.data import (
     PhilharmoniaDataModule,
 )
 from instrec.data.downloadable import Archive
-from instrec.data.irmas import _TRAINING_NAME
 from instrec.errors import InstrecError
 from instrec.instruments import IRMAS_CODES
+from instrec.labels.names import IRMAS_NAME
 
 
 def zipped(files):
@@ -66,7 +66,7 @@ def test_irmas_keeps_its_test_set_and_validates_on_whole_recordings(tmp_path):
         assert_disjoint(by_split(data, lambda clip, _: clip.path.stem.partition("__")[0]))
 
 
-def test_irmas_on_all_real_names(shared, tmp_path):
+def test_irmas_on_all_real_names(shared, tmp_path, capsys):
     for table in (shared / "data/irmas").glob("*.csv"):
         for row in csv.DictReader(io.StringIO(table.read_text(encoding="utf-8"))):
             (path := tmp_path / row["path"]).parent.mkdir(parents=True, exist_ok=True)
@@ -76,6 +76,7 @@ def test_irmas_on_all_real_names(shared, tmp_path):
                 path.with_suffix(".txt").write_text("".join(f"{code}\t\n" for code in codes))
     data = IRMASDataModule(root=tmp_path)
     assert Counter(clip.split for clip in data.clips) == {"train": 6705, "test": 2874}
+    assert "incomplete" not in capsys.readouterr().err
     counts = Counter((clip.split, name) for clip in data.clips for name in clip.labels)
     # Table II of Han et al. 2017.
     assert [counts["train", name] for name in IRMAS_CODES.values()] == [
@@ -117,7 +118,7 @@ def test_irmas_on_all_real_names(shared, tmp_path):
     st.integers(0, 9999),
 )
 def test_irmas_names_give_the_first_code_and_the_recording(prefix, code, tags, number):
-    name = _TRAINING_NAME.fullmatch(f"{prefix}[{']['.join([code, *tags])}]{number:04}__2")
+    name = IRMAS_NAME.fullmatch(f"{prefix}[{']['.join([code, *tags])}]{number:04}__2")
     assert (name["code"], int(name["recording"])) == (code, number)
 
 
