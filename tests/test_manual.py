@@ -1,18 +1,21 @@
 """The manual's commands and examples run, or at least parse, and its links lead somewhere."""
 
 import argparse
+import csv
 import json
 import math
 import os
 import re
 import shlex
 import shutil
+import statistics
 from pathlib import Path
 
 import pytest
 import soundfile
 
 from instrec.cli import main
+from instrec.experiments import scheduler
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -27,9 +30,9 @@ TRAINER_COMMANDS = ("fit", "validate", "test", "predict")
 QUICK = ["--trainer.max_epochs=1", "--trainer.limit_train_batches=1", "--trainer.logger=false"]
 
 
-def examples(page):
+def examples(page, **loops):
     """Each `instrec` command as a list of arguments, and each Python block as text, in order."""
-    variables = {"recipe": "swin"}
+    variables = {"recipe": "swin", "fold": "0"} | loops
     text = re.sub(r"^ {3}(```|instrec)", r"\1", page.read_text("utf-8"), flags=re.M)  # In a list.
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
@@ -94,6 +97,51 @@ def test_the_readmes_first_fit_learns_the_demo_set(cli, tmp_path, monkeypatch):
     advice = errors.rpartition("Next: instrec ")[2].splitlines()[0]
     piece = ROOT / "instrec/data/demo_clips/test/piece_00.ogg"
     assert cli(*shlex.split(advice.replace("AUDIO", shlex.quote(str(piece)))))[0] == 0
+
+
+def test_the_experiments_page_leads_to_a_papers_table(cli, clips, tmp_path, monkeypatch):
+    """On `clips`, for one step each. The sweep has two trials, which run in this process."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(scheduler, "execute", lambda step, _: (main(step.args), ""))
+    text = (page := ROOT / "docs/experiments.md").read_text("utf-8")
+    Path("search.yaml").write_text(re.search(r"```yaml\n(.*?)```", text, re.S)[1])
+    small = ["--data=folder.yaml", f"--data.root={clips}", *QUICK, "--report=false"]
+    recipes, folds = map(str.split, re.findall(r"for \w+ in (.*); do", text))
+    for recipe in recipes:
+        for fold in folds:
+            assert cli(*next(examples(page, recipe=recipe, fold=fold)), *small)[0] == 0
+    printed, names = [], {}
+    for example in list(examples(page))[1:]:
+        if isinstance(example, str):
+            exec(example, names)
+            continue
+        args = [part for word in example for part in (Path().glob(word) if "*" in word else [word])]
+        status, output, errors = cli(*args, *[*small, "--count=2"] * (example[0] == "sweep"))
+        assert status == 0, errors
+        printed.append(output)
+    table, latex, sweep, _ = printed
+    tested = [f"{run}/test_predictions.csv" for run in names["table"].rows[0].runs]
+    paths = [
+        row["path"]
+        for path in tested
+        for row in csv.DictReader(Path(path).read_text().splitlines())
+    ]
+    assert sorted(paths) == sorted(map(str, clips.glob("*/*.wav")))
+    old, new = (
+        statistics.mean(
+            json.loads(p.read_text())["test/map"] for p in Path("folds").glob(f"{r}-*/metrics.json")
+        )
+        for r in recipes
+    )
+    assert f"{new - old:+z.3f} [" in table and f"${new - old:+z.3f}\\ [" in latex
+    assert "\nclarinet & $" in latex and not any(row.notes for row in names["table"].rows)
+    [tested] = Path("search").glob("*/test_predictions.csv")
+    trials = {
+        p.parent.name: json.loads(p.read_text())["val/map"]
+        for p in Path("search").glob("trial-*/metrics.json")
+    }
+    assert len(trials) == 2 and "test/map" in sweep.partition("Winner: ")[2]
+    assert trials[tested.parent.name.replace("winner", "trial")] == max(trials.values())
 
 
 def test_every_command_parses(home, monkeypatch, capsys):

@@ -6,6 +6,7 @@ count for each recording, which makes every metric a product of matrices.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -141,8 +142,11 @@ def _average_precision(
     bins = np.searchsorted(cuts, -scores)
     hits = _sums(positive[positive], bins[positive], len(cuts) + 1, places[positive], counts)
     named = _sums(np.ones(len(bins)), bins, len(cuts) + 1, places, counts)
-    precision = hits.cumsum(0) / np.maximum(named.cumsum(0), 1)
-    return _ratio((hits * precision).sum(0), hits.sum(0))
+    both = np.stack([hits, named], axis=1)
+    for above, row in pairwise(both):  # Several times faster than `cumsum` down the rows.
+        row += above
+    precision = both[:, 0] / np.maximum(both[:, 1], 1)
+    return _ratio((hits * precision).sum(0), both[-1, 0])
 
 
 def _ranking_precision(scores: np.ndarray, positives: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from instrec.console import say
 from instrec.errors import InstrecError, suggest
-from instrec.evaluation.intervals import intervals, paired_intervals
+from instrec.evaluation.intervals import Interval, intervals, paired_intervals
 from instrec.experiments.comparison_table import ComparedRow, Comparison, Estimate
 from instrec.experiments.finished_run import FinishedRun, differing, read_runs
 from instrec.experiments.pairing import ScoredRun, by_clips, read_scored
@@ -35,7 +35,8 @@ def compare(
 
     Args:
         runs: Run folders.
-        baseline: A run's folder, or a recipe's name. Its row is subtracted from the others.
+        baseline: A run's folder, or a recipe's name. Its row comes first, and is subtracted
+            from the others.
         metrics: Keys of `metrics.json`, such as `val/map`. One without a split, such as `map`, is
             of the test split for a run that was tested, and otherwise of the validation split.
         per_class: Add the F1 of each class.
@@ -48,15 +49,15 @@ def compare(
     wanted = [*names, *(f"f1/{name}" for name in classes)]
     known = {key for run in read for key in run.metrics}
     groups = _pool(read, by_split=not known.issuperset(wanted))
-    rows = _named_rows(groups)
-    place = _find(base, groups) if base else None
-    scored = cache(read_scored)
-    for number, (row, group) in enumerate(zip(rows, groups, strict=True)):
+    if base:
+        groups.insert(0, groups.pop(_find(base, groups)))
+    rows, scored = _named_rows(groups), cache(read_scored)
+    for row, group in zip(rows, groups, strict=True):
         keys = {name: name if name in known else f"{row.split}/{name}" for name in wanted}
         _estimate(row, group, keys, scored)
-        if place is not None and place != number:
-            _subtract(row, group, groups[place], keys, scored)
-    return Comparison(rows, names, classes, None if place is None else rows[place].name)
+        if base and group is not groups[0]:
+            _subtract(row, group, groups[0], keys, scored)
+    return Comparison(rows, names, classes, rows[0].name if base else None)
 
 
 def _folder(run: str | Path) -> Path:
@@ -158,7 +159,7 @@ def _splits(row: ComparedRow, keys: dict[str, str]) -> list[str]:
 
 
 def _estimate(row: ComparedRow, group: _Group, keys: dict[str, str], read: _Reader) -> None:
-    bounds = {}
+    bounds: dict[str, Interval] = {}
     for name, key in keys.items():
         if values := [run.metrics[key] for run in group if key in run.metrics]:
             deviation = statistics.stdev(values) if len(values) > 1 else None

@@ -141,7 +141,8 @@ def _look_at_data(step: Step, trial: Trial) -> dict[str, str]:
     if swept and data.is_single_label("val"):
         say(
             f"Each validation clip has one instrument, and is answered with its best class, so "
-            f"{swept[0]} cannot change the validation F1."
+            f"{swept[0]} cannot change the validation F1. To validate on mixtures of those clips "
+            "as well, add --data.val_mixtures 1000."
         )
     listed = {(digest, *sorted(c.labels)) for each in data.splits.values() for c, digest in each}
     return {"the dataset's fingerprint": fingerprint(sorted(listed))[:12]}

@@ -192,7 +192,7 @@ def read_sweep(name: str | Path) -> SweepFile:
 
 
 def _flat(parameters: dict[str, SweepParameter], prefix: str = "") -> dict[str, SweepParameter]:
-    flat = {}
+    flat: dict[str, SweepParameter] = {}
     for name, each in parameters.items():
         inner = each.parameters
         flat |= _flat(inner, f"{prefix}{name}.") if inner else {prefix + name: each}

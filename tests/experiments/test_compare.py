@@ -103,7 +103,7 @@ def test_untested_old_and_unfinished_runs(cli, write_run):
     assert f"b 1 val {micro_f1(untested):.3f} [" in "".join(lines)
     assert f"c 1 test {micro_f1(old):.3f}" in lines and "difference" not in output
     assert "b: It is not paired: only one" in output and "c: It has no intervals" in output
-    assert compare(["b"], "a", ["val/map"]).rows[0].metrics["val/map"].difference > 0
+    assert compare(["b"], "a", ["val/map"]).rows[1].metrics["val/map"].difference > 0
 
 
 def test_the_formats_hold_the_same_numbers(cli, write_run):
