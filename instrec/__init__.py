@@ -1,5 +1,6 @@
 """Recognise musical instruments in audio."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from instrec.errors import AudioError, InstrecError
@@ -7,19 +8,21 @@ from instrec.errors import AudioError, InstrecError
 if TYPE_CHECKING:
     from instrec.inference.recognizer import Recognizer
     from instrec.library.tagging import tag_library
+    from instrec.training.python_api import fit, load_recipe
 
-__all__ = ["AudioError", "InstrecError", "Recognizer", "tag_library"]
+__all__ = ["AudioError", "InstrecError", "Recognizer", "fit", "load_recipe", "tag_library"]
 __version__ = "0.3.0"
+
+_MODULES = {
+    "Recognizer": "inference.recognizer",
+    "fit": "training.python_api",
+    "load_recipe": "training.python_api",
+    "tag_library": "library.tagging",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on demand, so that `instrec --help` does not wait for torch.
-    if name == "Recognizer":
-        from instrec.inference.recognizer import Recognizer
-
-        return Recognizer
-    if name == "tag_library":
-        from instrec.library.tagging import tag_library
-
-        return tag_library
-    raise AttributeError(f"module 'instrec' has no attribute {name!r}")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'instrec' has no attribute {name!r}")
+    return getattr(import_module(f"instrec.{_MODULES[name]}"), name)

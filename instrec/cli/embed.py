@@ -35,6 +35,7 @@ def _parser() -> argparse.ArgumentParser:
         help="a row for each window that holds sound, with `starts` and `ends` in seconds",
     )
     add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: the quicker for the job")
+    add("--trust-code", action="store_true", help="import the classes that a model file names")
     return parser
 
 
@@ -52,7 +53,7 @@ def main(args: list[str]) -> int:
     from instrec.inference.named import open_models
     from instrec.inference.source import Source
 
-    model, _ = open_models(names, usable_device(options.device))
+    model, _ = open_models(names, usable_device(options.device), trust_code=options.trust_code)
     sources = [Source(path) for path in inputs.files]
     paths, rows, failed = [], [], len(inputs.unreadable)
     for folder, cause in inputs.unreadable.items():

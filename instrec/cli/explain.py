@@ -20,6 +20,9 @@ def main(args: list[str]) -> int:
     parser.add_argument(
         "--output", type=Path, help="a .png, .svg or .pdf; default: FILE-explained.png here"
     )
+    parser.add_argument(
+        "--trust-code", action="store_true", help="import the classes that a model file names"
+    )
     options = parser.parse_args(args)
     output: Path = options.output or Path(f"{options.file.stem}-explained.png")
     if output.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -30,7 +33,9 @@ def main(args: list[str]) -> int:
     from instrec.reports.explanation import explain
 
     try:
-        figure = explain(open_model(options.model)[0], options.file, options.start)
+        figure = explain(
+            open_model(options.model, trust_code=options.trust_code)[0], options.file, options.start
+        )
     except AudioError as error:
         say(f"instrec: {options.file}: {error}")
         return 1

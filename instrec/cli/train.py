@@ -2,7 +2,7 @@
 
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-from instrec.training.lightning_cli import run_command
+from instrec.training.commands import run_command
 
 
 def main(args: list[str]) -> int:

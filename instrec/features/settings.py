@@ -7,6 +7,7 @@ import numpy as np
 
 from instrec.console import say
 from instrec.errors import InstrecError, check_range
+from instrec.networks.class_spec import ClassSpec
 
 # A band that was empty in training has no variance; these two keep it from dominating later.
 MIN_VARIANCE = 1e-2
@@ -21,15 +22,16 @@ class FeatureSettings:
     """How a waveform becomes the input of a network.
 
     Args:
-        kind: Log-mel spectrogram, modgdgram, tempogram, or the texture features.
+        kind: Log-mel spectrogram, modgdgram, tempogram, the texture features, or the logarithm
+            of the constant-Q transform (CQT).
         sample_rate: Audio is resampled to this rate, in Hz.
         n_fft: FFT size, in samples.
         win_length: Length of the Hann window, in samples; by default `n_fft`.
         hop_length: Step between frames, in samples.
         n_mels: Number of mel bands.
-        fmin_hz: Lower edge of the lowest band.
+        fmin_hz: Lower edge of the lowest band. A CQT starts here, or if it is zero at C1.
         fmax_hz: Upper edge of the highest band; by default half the sample rate.
-        power: Mel only: 1 for magnitude, 2 for power.
+        power: Mel and CQT: 1 for magnitude, 2 for power.
         floor: Added before the logarithm, so that silence is finite.
         alpha: Modgdgram only: exponent of the group delay.
         gamma: Modgdgram only: exponent of the smoothed spectrum.
@@ -40,9 +42,12 @@ class FeatureSettings:
         per_window: Compute a clip that is longer than the training window one window at a time,
             and join the results. A tempogram needs this: its frames reach 4.5 s either way, so
             they look different as soon as there is more audio around them.
+        bins_per_octave: CQT only: its resolution.
+        custom: A module of your own in place of `kind`. Of the other options, only `sample_rate`
+            and `standardise` then apply.
     """
 
-    kind: Literal["mel", "modgd", "tempo", "texture"] = "mel"
+    kind: Literal["mel", "modgd", "tempo", "texture", "cqt"] = "mel"
     sample_rate: int = 22050
     n_fft: int = 1024
     win_length: int | None = None
@@ -59,8 +64,13 @@ class FeatureSettings:
     standardise: bool = False
     trainable: bool = False
     per_window: bool = False
+    bins_per_octave: int = 12
+    custom: ClassSpec | None = None
 
     def __post_init__(self) -> None:
+        if self.custom is not None:
+            object.__setattr__(self, "custom", ClassSpec.of(self.custom))
+        check_range("features.bins_per_octave", self.bins_per_octave, 1, 96)
         check_range("features.sample_rate", self.sample_rate, 4_000, 96_000)
         check_range("features.n_fft", self.n_fft, 64, 8192)
         if self.n_fft % 2:

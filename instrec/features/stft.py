@@ -41,7 +41,7 @@ class STFT(nn.Module):
             if self.learned is None and self.prefers_fft(padded.device):
                 frames = padded.unfold(-1, self.n_fft, self.hop_length)
                 return torch.fft.rfft(frames * self.window)
-            with _without_tf32():
+            with without_tf32():
                 parts = (self.learned or self._fixed_kernels(padded.device))(padded)
             return torch.complex(parts[..., 0], parts[..., 1]).transpose(1, 2)
 
@@ -77,7 +77,7 @@ class STFT(nn.Module):
 
 
 @contextmanager
-def _without_tf32() -> Iterator[None]:
+def without_tf32() -> Iterator[None]:
     """cuDNN's default of ten-bit products would bury the quiet bins in rounding noise.
 
     `cudnn.flags` would reset the user's other settings, and raises once `fp32_precision` is set.

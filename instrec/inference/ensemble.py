@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Ensemble:
 
     def __init__(self, members: Sequence["Model | Ensemble"], spec: EnsembleSpec) -> None:
         self.members, self.spec = tuple(members), spec
+        self.provenance: dict[str, Any] | None = None  # As a `Model`'s.
 
     @classmethod
     def of(

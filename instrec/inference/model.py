@@ -1,6 +1,7 @@
 """A trained model, whichever runtime computes it."""
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ class Model:
     """
 
     spec: ModelSpec
+    # Its recipe, dataset and validation metrics. They have no effect on its answers.
+    provenance: dict[str, Any] | None = None
     auto_device: Callable[[Iterable[float]], "Model"] | None = None
 
     @property

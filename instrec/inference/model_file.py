@@ -20,8 +20,10 @@ from instrec.inference.model import Model
 from instrec.inference.onnx_model import OnnxModel
 from instrec.inference.spec import EnsembleSpec, ModelSpec, SongCalibration
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "instrec"
+# Left out at these values, so that an older model keeps its digest, and its saved results.
+_LATER_FIELDS = {"bins_per_octave": 12, "custom": None, "provenance": None}
 
 
 @dataclass(frozen=True)
@@ -29,26 +31,28 @@ class _Metadata:
     format_version: int
     model: ModelSpec | EnsembleSpec
     songs: SongCalibration | None = None
+    provenance: dict[str, Any] | None = None
 
 
 def save_model(
     path: str | Path, model: Model | Ensemble, songs: SongCalibration | None = None
 ) -> None:
     with atomic_path(path) as temporary:
-        temporary.write_bytes(_serialise(model, songs))
+        temporary.write_bytes(_serialise(model, songs, model.provenance))
 
 
 def model_digest(model: Model | Ensemble, songs: SongCalibration | None = None) -> str:
-    """The SHA-256 of the model file that `save_model` would write."""
+    """The SHA-256 of the model file that `save_model` would write, without provenance."""
     return hashlib.sha256(_serialise(model, songs)).hexdigest()
 
 
 def load_model(
-    path: str | Path, *, onnx: bool = False
+    path: str | Path, *, onnx: bool = False, trust_code: bool = False
 ) -> tuple[Model | Ensemble, SongCalibration | None]:
     """The model in eval mode on the CPU, and its song calibration if it has one.
 
     With `onnx`, an architecture that has a graph runs in onnxruntime; any other runs in torch.
+    Only with `trust_code` is a class imported that the file names.
     """
     path = Path(path)
     try:
@@ -56,9 +60,18 @@ def load_model(
             metadata = _parse((file.metadata() or {}).get(_KEY))
             types = {name: file.get_slice(name).get_dtype() for name in file.keys()}  # noqa: SIM118
             weights = _through_torch(path) if "BF16" in types.values() else _read(file, types)
-        if not all(np.isfinite(array).all() for array in weights.values()):
+        own = metadata.model.class_paths
+        if own and not trust_code:
+            raise InstrecError(
+                f"It is built from {', '.join(own)}, and importing that runs its code. If you "
+                "trust it, add --trust-code (in Python, trust_code=True)."
+            )
+        # A user's network may hold a mask of infinities.
+        if any((np.isnan(each) if own else ~np.isfinite(each)).any() for each in weights.values()):
             raise InstrecError("its weights hold NaN; training diverged.")
-        return build_model(metadata.model, weights, onnx=onnx), metadata.songs
+        model = build_model(metadata.model, weights, onnx=onnx)
+        model.provenance = metadata.provenance
+        return model, metadata.songs
     except SafetensorError as error:
         hint = " Use the run's model.safetensors." if path.suffix == ".ckpt" else ""
         raise InstrecError(f"{path} is cut off or not a model file ({error}).{hint}") from error
@@ -69,6 +82,16 @@ def load_model(
     except (InstrecError, OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:300]
         raise InstrecError(f"Cannot load {path}: {cause}") from error
+
+
+def describe(path: Path) -> tuple[ModelSpec | EnsembleSpec, dict[str, Any]]:
+    """A file's spec and provenance. Nothing is built, so no code needs to be trusted."""
+    try:
+        with safe_open(path, "np") as file:
+            metadata = _parse((file.metadata() or {}).get(_KEY))
+    except (SafetensorError, InstrecError, ValueError) as error:
+        raise InstrecError(f"{path} is cut off or not a model file: {error}") from error
+    return metadata.model, metadata.provenance or {}
 
 
 def build_model(
@@ -94,17 +117,25 @@ def build_model(
     return TorchModel.trained(spec, {name: torch.tensor(each) for name, each in weights.items()})
 
 
-def _serialise(model: Model | Ensemble, songs: SongCalibration | None) -> bytes:
-    metadata = json.dumps(asdict(_Metadata(_lowest_version(model), model.spec, songs)))
+def _serialise(
+    model: Model | Ensemble, songs: SongCalibration | None, provenance: dict[str, Any] | None = None
+) -> bytes:
+    def written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in pairs if (key, value) not in _LATER_FIELDS.items()}
+
+    described = _Metadata(_lowest_version(model), model.spec, songs, provenance)
+    metadata = json.dumps(asdict(described, dict_factory=written))
     weights = {name: np.array(array, order="C") for name, array in model.weights().items()}
     return bytes(save(weights, {_KEY: metadata}))
 
 
 def _lowest_version(model: Model | Ensemble) -> int:
-    """Format 2 has options that a reader of format 1 would not know, or would pass over."""
+    """Each format has options that a reader of the one before would not know, or pass over."""
     if isinstance(model, Ensemble):
-        return 2 if model.spec.log_odds else max(map(_lowest_version, model.members))
+        return max(2 if model.spec.log_odds else 1, *map(_lowest_version, model.members))
     spec = model.spec
+    if spec.class_paths or (spec.features and spec.features.kind == "cqt"):
+        return 3
     per_window = spec.features and spec.features.per_window
     new_method = {"top_tenth", "linear_softmax"} & set(spec.aggregation)
     return 2 if per_window or not spec.window.normalise or new_method else 1

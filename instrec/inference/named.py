@@ -99,14 +99,14 @@ def model_path(name_or_file: str | Path) -> Path:
 
 
 def open_model(
-    name_or_file: str | Path, device: str | None = None
+    name_or_file: str | Path, device: str | None = None, *, trust_code: bool = False
 ) -> tuple[Model | Ensemble, SongCalibration | None]:
     """For tagging on `device`, in the runtime that suits it; without one, in torch on the CPU.
 
     With "auto", it starts on the CPU, and a long job moves it to a GPU.
     """
     if device == "auto":
-        opened = open_model(name_or_file, "cpu")
+        opened = open_model(name_or_file, "cpu", trust_code=trust_code)
         for each in opened[0].models():
             each.auto_device = AutoDevice(each)
         return opened
@@ -117,19 +117,20 @@ def open_model(
     elif entry.spec:
         model, songs = _from_spec(entry.spec), None
     else:
-        model, songs = load_model(model_path(name_or_file), onnx=device == "cpu")
+        path = model_path(name_or_file)
+        model, songs = load_model(path, onnx=device == "cpu", trust_code=trust_code)
     for each in model.models() if device else ():
         each.prepare(str(device))
     return model, songs
 
 
 def open_models(
-    names: Sequence[str | Path], device: str
+    names: Sequence[str | Path], device: str, *, trust_code: bool = False
 ) -> tuple[Model | Ensemble, SongCalibration | None]:
     """As `open_model`. Several models vote, and have no calibration."""
     if not names:
         raise InstrecError("Name at least one model.")
-    opened = [open_model(name, device) for name in names]
+    opened = [open_model(name, device, trust_code=trust_code) for name in names]
     if len(opened) == 1:
         return opened[0]
     # A named model has a vocabulary of its own, and votes on the classes that it knows.

@@ -60,7 +60,7 @@ class OnnxModel(Model):
     def can_run(spec: ModelSpec) -> bool:
         features = spec.features
         fixed_mel = features is not None and features.kind == "mel" and not features.trainable
-        return fixed_mel and spec.architecture in NETWORKS
+        return fixed_mel and not spec.class_paths and spec.architecture in NETWORKS
 
     def graph(self) -> bytes:
         layers = Layers(graph := Graph(), self._weights)

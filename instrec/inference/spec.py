@@ -75,6 +75,13 @@ class ModelSpec:
         return self.encoder.sample_rate or encoder_sample_rate(self.encoder.name)
 
     @property
+    def class_paths(self) -> list[str]:
+        """The user's classes, which building the model imports."""
+        paths = [str(self.network.get("class_path"))] if self.architecture == "custom" else []
+        front_end = self.features and self.features.custom
+        return [*paths, front_end.class_path] if front_end else paths
+
+    @property
     def outputs(self) -> int:
         return len(self.class_names) * (2 if self.output == "yes_no" else 1)
 
@@ -93,6 +100,10 @@ class EnsembleSpec:
     thresholds: tuple[float, ...]
     top: int | None = None
     log_odds: bool = False
+
+    @property
+    def class_paths(self) -> list[str]:
+        return [path for member in self.members for path in member.class_paths]
 
     def __post_init__(self) -> None:
         _check_per_class(self.class_names, thresholds=self.thresholds)

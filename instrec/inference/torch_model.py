@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from instrec.encoders.releases import RELEASES
 from instrec.errors import InstrecError
 from instrec.features.front_end import FrontEnd
+from instrec.features.stft import without_tf32
 from instrec.inference.embedder import Embedder
 from instrec.inference.model import Model
 from instrec.inference.spec import ModelSpec
@@ -57,7 +58,7 @@ class TorchModel(Model, nn.Module):
 
         def count(module: nn.Module, name: str, parameter: Tensor | None) -> None:
             nonlocal room
-            room -= 0 if parameter is None else parameter.numel()
+            room -= 0 if parameter is None or spec.class_paths else parameter.numel()
             if room < 0:
                 raise InstrecError("Its metadata describes a larger network than its weights fill.")
 
@@ -102,22 +103,26 @@ class TorchModel(Model, nn.Module):
         modules = list(self.network.modules())
         if isinstance(self.front_end, Embedder):
             modules += self.front_end.encoder().modules()
-        layers = [each for each in modules if isinstance(each, nn.Linear)] or self.network.stages()
+        layers: list[nn.Module] = [each for each in modules if isinstance(each, nn.Linear)]
+        layers = layers or ([] if self.spec.architecture == "custom" else self.network.stages())
         last: dict[str, Tensor] = {}
         with ExitStack() as hooks:
             for layer in layers:
                 hooks.enter_context(
                     layer.register_forward_pre_hook(lambda _, x: last.update(x=x[0]))
                 )
-            self(waveforms)
-        return last["x"].reshape(len(waveforms), -1, last["x"].shape[-1]).mean(dim=1)
+            logits = self(waveforms)
+        inputs = last.get("x", logits)  # A user's network may have no linear layer.
+        return inputs.reshape(len(waveforms), -1, inputs.shape[-1]).mean(dim=1)
 
     @torch.inference_mode()
     def _run(self, function: Callable[[Tensor], Tensor], waveforms: np.ndarray) -> np.ndarray:
         """When the device's memory runs out, this batch and all later ones are halved."""
         if len(waveforms) == 1 or waveforms.size <= self._fitting_samples:
             try:
-                return function(torch.from_numpy(waveforms).to(self.device)).float().cpu().numpy()
+                with without_tf32():  # So that a GPU names the same instruments as a CPU.
+                    outputs = function(torch.from_numpy(waveforms).to(self.device))
+                return outputs.float().cpu().numpy()
             except RuntimeError as error:  # Only CUDA raises OutOfMemoryError; MPS has no type.
                 if "out of memory" not in str(error):
                     raise

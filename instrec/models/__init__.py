@@ -2,6 +2,7 @@
 
 from instrec.models.architectures import (
     CNNClassifier,
+    CustomClassifier,
     HanClassifier,
     MTFDNNClassifier,
     MusicCNNClassifier,
@@ -22,6 +23,7 @@ from instrec.models.wavegan import WaveGAN
 __all__ = [
     "CNNClassifier",
     "Classifier",
+    "CustomClassifier",
     "EmbeddingMLPClassifier",
     "EnsembleClassifier",
     "FineTuneClassifier",

@@ -6,14 +6,14 @@ Each only names its network and the defaults that its paper sets.
 from dataclasses import dataclass
 from typing import ClassVar
 
-from lightning.pytorch.trainer.states import TrainerFn
-
+from instrec.errors import InstrecError
 from instrec.features.settings import VIEWS, FeatureSettings
 from instrec.inference.windows import Windowing
 from instrec.models.classifier import Classifier
 from instrec.models.decision import Decision
 from instrec.models.losses import Loss
 from instrec.networks.backbone import Backbone, BackboneOptions
+from instrec.networks.class_spec import ClassSpec
 from instrec.networks.cnn import CNNOptions
 from instrec.networks.han import HanOptions
 from instrec.networks.mtf import DNNOptions
@@ -95,12 +95,30 @@ class TimmClassifier(Classifier):
     features: FeatureSettings = FeatureSettings(standardise=True)
     pretrained: bool = False
 
-    def setup(self, stage: str) -> None:
-        fresh = stage == TrainerFn.FITTING and not any(self.children())
-        super().setup(stage)
-        if fresh and self.pretrained:
+    def initialise(self) -> None:
+        if self.pretrained:
             assert isinstance(self.model.network, Backbone)
             self.model.network.load_pretrained()
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CustomClassifier(Classifier):
+    """Your own network.
+
+    Args:
+        network: A torch module from (batch, rows, frames) to logits. Its constructor gets
+            `num_classes`, `rows` and `frames` if it names them.
+    """
+
+    architecture: ClassVar[str] = "custom"
+    network: ClassSpec | None = None
+    features: FeatureSettings = FeatureSettings(standardise=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.network is None:
+            raise InstrecError("Name your network's class, as in --model.network mine.CRNN.")
+        self.network = self.network.with_flags()
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -9,6 +9,7 @@ from torchaudio.functional import mask_along_axis_iid
 from instrec.data.datasets import Batch
 from instrec.errors import check_range
 from instrec.inference.torch_model import normalise_peak
+from instrec.networks.class_spec import ClassSpec
 
 _MIX_RANGE_DB = 6.0
 
@@ -25,6 +26,7 @@ class Augment:
             that only one of them knows counts by that clip's share.
         time_mask: SpecAugment: blank up to this share of the frames.
         frequency_mask: SpecAugment: blank up to this share of the rows.
+        custom: A module of your own that changes the waveforms, after the others.
     """
 
     gain_db: float = 0.0
@@ -33,8 +35,11 @@ class Augment:
     mixup: float = 0.0
     time_mask: float = 0.0
     frequency_mask: float = 0.0
+    custom: ClassSpec | None = None
 
     def __post_init__(self) -> None:
+        if self.custom is not None:
+            object.__setattr__(self, "custom", ClassSpec.of(self.custom))
         check_range("augment.gain_db", self.gain_db, 0, 60)
         check_range("augment.pitch_semitones", self.pitch_semitones, 0, 12)
         check_range("augment.mixup", self.mixup, 0, 100)
@@ -43,7 +48,7 @@ class Augment:
 
     @property
     def changes_audio(self) -> bool:
-        return any((self.gain_db, self.pitch_semitones, self.mix, self.mixup))
+        return any((self.gain_db, self.pitch_semitones, self.mix, self.mixup, self.custom))
 
     def audio(self, batch: Batch, normalise: bool = True) -> Batch:
         """Waveforms at a peak of one, mixed, then scaled. The data module shifts the pitch.

@@ -1,31 +1,44 @@
 """The LightningModule that trains a model, on single-label, multi-label or partial labels."""
 
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import torch
 from lightning import Callback, LightningModule
+from lightning.pytorch.callbacks import WeightAveraging
 from lightning.pytorch.trainer.states import TrainerFn
-from torch import Tensor
+from torch import Tensor, nn
 
 from instrec.console import say
+from instrec.data import ClipDataModule
 from instrec.data.base import hand_over, labelled_data, prepare
 from instrec.data.datasets import Batch
 from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError
 from instrec.features import FeatureSettings
+from instrec.inference.model_file import save_model
 from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
 from instrec.labels.clip import Split
 from instrec.models.augment import Augment
+from instrec.models.averaging import KeepIndices
+from instrec.models.custom_parts import CustomAugment, CustomLoss
 from instrec.models.decision import Decision
 from instrec.models.evaluator import ClipBatch, Evaluator, tag_batch
-from instrec.models.losses import Loss, LossName
-from instrec.models.optimization import Optimization, migrate_muon
+from instrec.models.losses import Loss, LossName, over_clips
+from instrec.models.optimization import (
+    Optimization,
+    count_steps,
+    instantiate_torch,
+    migrate_muon,
+    torch_schedule,
+)
 from instrec.models.options import parse_options, plain_options
-from instrec.models.precision import set_up_precision
-from instrec.models.resuming import Resuming
+from instrec.models.provenance import dataset_name, record, record_validation
+from instrec.models.resuming import Resuming, differs
+from instrec.networks.class_spec import ClassSpec
 
 WEIGHTS_KEY = "scorer"  # What every stored checkpoint calls the model's weights.
 _USE_OWN_CONFIG = "Leave out --config to use its run's own."
@@ -44,6 +57,7 @@ class Classifier(LightningModule):
         augment: Training augmentation.
         decision: Aggregation and thresholds.
         features: How a waveform becomes the network's input.
+        compile: Train the network through `torch.compile`.
     """
 
     architecture: ClassVar[str]
@@ -56,12 +70,22 @@ class Classifier(LightningModule):
     augment: Augment = Augment()
     decision: Decision = Decision()
     features: FeatureSettings = FeatureSettings()
+    compile: bool = False  # type: ignore[assignment]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, nn.Module) and "_modules" not in vars(self):
+            ClassSpec.of(value)  # It explains that an option takes the class, not an instance.
+        super().__setattr__(name, value)
 
     def __post_init__(self) -> None:
         super().__init__()
         parse_options(self)
         self.objective, self.evaluator, self._seed = self.loss, Evaluator(), torch.initial_seed()
-        self._in_stage = False
+        self._compiles = vars(self).pop("compile")  # So that it does not hide torch's method.
+        self._in_stage, self._total_steps = False, 0.0
+        # As LightningCLI's flags of these names give them. They take the place of `optimizer`.
+        self.torch_optimizer: dict[str, Any] | None = None
+        self.torch_lr_scheduler: dict[str, Any] | None = None
 
     @property
     def model(self) -> TorchModel:
@@ -87,26 +111,69 @@ class Classifier(LightningModule):
         """Whether validation fits anything, so that a test must follow a validation."""
         return self.decision.is_fitted
 
+    @property
+    def learning_rate(self) -> float:
+        """The rate, or its peak. Lightning's LearningRateFinder sets this."""
+        if self.torch_optimizer:
+            return float(self.torch_optimizer["init_args"].get("lr") or 1e-3)
+        return self.optimizer.learning_rate
+
+    @learning_rate.setter
+    def learning_rate(self, rate: float) -> None:
+        self.optimizer = replace(self.optimizer, learning_rate=float(rate))
+        if self.torch_optimizer:
+            self.torch_optimizer["init_args"]["lr"] = float(rate)
+        for optimizer in self.trainer.optimizers if self._in_stage else ():
+            for group in optimizer.param_groups:
+                group["initial_lr"] = float(rate)
+
+    def save(self, path: str | Path) -> None:
+        """Write the model file, which `instrec tag --model` takes."""
+        save_model(path, self.model)
+
     def prepare_data(self) -> None:
         prepare(self.trainer, self.input_spec)
 
     def setup(self, stage: str) -> None:
+        self.attach_data(stage)
+
+    def attach_data(self, stage: str) -> None:
+        """Build the network for the data's classes. The data module calls this early."""
         hand_over(self.trainer, self.input_spec)
         self._in_stage = True
         if WEIGHTS_KEY in self._modules:
             self.evaluator.check_unseen("The model", self.model, self.trainer)
         if stage != TrainerFn.FITTING:
             return
-        data, name = labelled_data(self.trainer), self.loss.name
+        data = labelled_data(self.trainer)
         if WEIGHTS_KEY not in self._modules:
-            multi_label = self.augment.mix or not data.is_single_label("train")
-            if self.loss.is_categorical and (multi_label or len(data.class_names) == 1):
-                if self.trainer.is_global_zero:
-                    say(f"Training with bce, as {name} needs one of several classes a clip.")
-                name = "bce"
             torch.manual_seed(self._seed)  # Filling the cache may have drawn numbers.
-            self.build(data.class_names, name)
+            self.build(data.class_names, self._loss_for(data))
+            self.initialise()
+        clips, own = len(data.splits["train"]), self.custom_loss
+        if self.loss.class_weights:
+            self.class_weights = self.objective.weights(data.class_names, *data.label_counts())
+        if own and not own.masks and data.label_counts()[1].min() < clips:
+            raise InstrecError(
+                f"Some labels of this dataset are unknown, so {own.name} must take `known`, or "
+                "return a loss for each label, as with `reduction: none`."
+            )
         self.model.spec = self.model.spec.having_seen(data.digests("train"), data.digests("val"))
+        record(self.model, dataset=dataset_name(data), training_clips=clips)
+
+    def initialise(self) -> None:
+        """Called when `fit` has built a new network, to give it other than random weights."""
+
+    def _loss_for(self, data: ClipDataModule) -> LossName:
+        name, custom = self.loss.name, self.loss.custom
+        if custom:  # The name then only says what turns logits into scores.
+            return "cross_entropy" if CustomLoss.is_softmax(custom) else "bce"
+        multi_label = self.augment.mix or not data.is_single_label("train")
+        if self.loss.is_categorical and (multi_label or len(data.class_names) == 1):
+            if self.trainer.is_global_zero:
+                say(f"Training with bce, as {name} needs one of several classes a clip.")
+            return "bce"
+        return name
 
     def teardown(self, stage: str) -> None:
         self._in_stage = False
@@ -126,21 +193,45 @@ class Classifier(LightningModule):
             **self.front_end_spec(),
         )
         self.add_module(WEIGHTS_KEY, TorchModel(spec))
+        self.class_weights: Tensor | None
+        self.register_buffer("class_weights", None, persistent=False)
+        own_loss, own_augment = self.loss.custom, self.augment.custom
+        self.custom_loss = own_loss and CustomLoss(own_loss, len(class_names))
+        self.custom_augment = own_augment and CustomAugment(own_augment, spec.sample_rate)
 
     def front_end_spec(self) -> dict[str, Any]:
         """The fields of `ModelSpec` that describe the front end."""
         return {"features": self.features}
 
     def configure_optimizers(self) -> Any:
-        scheduled = self.optimizer.schedule != "constant"
-        steps = self.trainer.estimated_stepping_batches if scheduled else 0
-        return self.optimizer.build(self.parameter_groups(), steps)
+        groups, own = self.parameter_groups(), self.torch_optimizer or self.torch_lr_scheduler
+        if not own:
+            self._count_steps()
+            return self.optimizer.build(groups, lambda: self._total_steps)
+        if self.torch_optimizer:
+            optimizer = instantiate_torch(groups, self.torch_optimizer)
+        else:
+            optimizer = replace(self.optimizer, schedule="constant").build(groups, float)
+        if not self.torch_lr_scheduler:
+            return optimizer
+        every = self.trainer.check_val_every_n_epoch or 1
+        return torch_schedule(optimizer, self.torch_lr_scheduler, self.monitor, every)
 
-    configure_model = set_up_precision
+    def _count_steps(self) -> None:
+        if self.optimizer.schedule != "constant":
+            self._total_steps = count_steps(self.trainer)
 
     def on_fit_start(self) -> None:
-        if self.trainer.is_global_zero and self.features is not None:
-            self.features.warn_of_empty_bands()
+        self._count_steps()  # A callback may have changed the batch size.
+        if self._compiles:
+            # Only training has batches of one shape, and the weights keep their names.
+            network = self.model.network
+            plain = network.forward
+            compiled = torch.compile(plain)
+            network.forward = lambda x: (compiled if network.training else plain)(x)  # type: ignore[method-assign]
+
+    def on_fit_end(self) -> None:
+        vars(self.model.network).pop("forward", None)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         return [{"params": list(self.parameters())}]
@@ -148,7 +239,9 @@ class Classifier(LightningModule):
     def configure_callbacks(self) -> list[Callback]:
         if self.trainer.state.fn != TrainerFn.FITTING:
             return []
-        return [Resuming(self._seed), *self.optimizer.callbacks()]
+        given = self.trainer.callbacks  # type: ignore[attr-defined]
+        averaging = [KeepIndices() for each in given if isinstance(each, WeightAveraging)]
+        return [Resuming(self._seed), *averaging[:1], *self.optimizer.callbacks(given)]
 
     def forward(self, waveforms: Tensor) -> Tensor:
         """(batch, samples) to logits."""
@@ -157,14 +250,18 @@ class Classifier(LightningModule):
     def training_step(self, batch: Batch) -> Tensor | None:
         features, targets, known = self.training_features(batch)
         logits = self.model.network(self.augment.mask(features))
-        loss = self.objective(logits, targets, known).mean()
-        self.log("train/loss", loss, prog_bar=True)
+        if self.custom_loss:
+            loss = self.custom_loss(logits, targets, known).mean()
+        else:
+            loss = self.objective(logits, targets, known, self.class_weights).mean()
+        self.log("train/loss", loss, logger=False)
         return loss
 
     def training_features(self, batch: Batch) -> Batch:
         """The batch with the network's input in place of the waveforms."""
         batch = self.augment.audio(batch, self.window.normalise)
-        return batch._replace(inputs=self.model.front_end(batch.inputs))
+        waveforms = self.custom_augment(batch.inputs) if self.custom_augment else batch.inputs
+        return batch._replace(inputs=self.model.front_end(waveforms))
 
     def validation_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)
@@ -189,12 +286,20 @@ class Classifier(LightningModule):
         if split == "val" and not self.trainer.sanity_checking:
             self.decision.calibrate(self.model, predictions)
         logits = [clip[self.model].logits for clip in predictions.clips]
-        loss = self.objective.over_clips(logits, predictions.targets, predictions.known)
-        self.log_dict(self.evaluator.score(split, self.model, {"loss": loss}), sync_dist=True)
+        objective: Any = self.custom_loss or self.objective
+        device = self.device if self.custom_loss else None
+        loss = over_clips(objective, logits, predictions.targets, predictions.known, device)
+        scores = self.evaluator.score(split, self.model, {"loss": loss})
+        # The scores that close a run are no point of its curves.
+        to_logger = None if self.trainer.state.fn == TrainerFn.FITTING else False
+        self.log_dict(scores, logger=to_logger, sync_dist=True)
+        if split == "val":
+            record_validation(self.model, labelled_data(self.trainer), scores)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = plain_options(self)
         checkpoint["instrec"] = {"spec": asdict(self.model.spec), "loss": self.objective.name}
+        checkpoint["instrec"]["provenance"] = self.model.provenance
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         stored = checkpoint.get("instrec", {}).get("spec", {})
@@ -202,7 +307,7 @@ class Classifier(LightningModule):
             raise InstrecError(
                 f"The checkpoint is not of a {self.architecture} model. {_USE_OWN_CONFIG}"
             )
-        if self.optimizer.name == "muon":
+        if self.optimizer.name == "muon" and not self.torch_optimizer:
             migrate_muon(checkpoint)
         names = tuple(stored["class_names"])
         self.check_front_end(stored)
@@ -217,7 +322,7 @@ class Classifier(LightningModule):
                 f"{self.objective.name} does not train. {_USE_OWN_CONFIG}"
             )
         for option, value in asdict(self.network).items():
-            if stored["network"].get(option, value) != value:
+            if differs(stored["network"].get(option, value), value):
                 raise InstrecError(
                     f"The checkpoint has network.{option} {stored['network'][option]}, not "
                     f"{value}. {_USE_OWN_CONFIG}"
@@ -231,6 +336,8 @@ class Classifier(LightningModule):
         if stored.get("trained_on") is not None:
             spec = spec.having_seen(stored["trained_on"], stored["validated_on"])
         self.model.spec = spec
+        facts = (checkpoint["instrec"].get("provenance") or {}) | (self.model.provenance or {})
+        self.model.provenance = facts or None
         if self._in_stage:
             self.evaluator.check_unseen("The checkpoint", self.model, self.trainer)
 
@@ -239,3 +346,6 @@ class Classifier(LightningModule):
         # Most feature settings leave no trace in the weights, so a mismatch would pass silently.
         if FeatureSettings(**stored["features"]) != self.features:
             raise InstrecError(f"The checkpoint was trained on other features. {_USE_OWN_CONFIG}")
+
+
+delattr(Classifier, "compile")  # The field's default would hide torch's method.

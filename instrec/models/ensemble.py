@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -10,16 +11,18 @@ from scipy.optimize import minimize
 from torch import nn
 
 from instrec.console import say
-from instrec.data.base import hand_over, prepare
+from instrec.data.base import hand_over, labelled_data, prepare
 from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError, check_range
 from instrec.inference.ensemble import Ensemble
+from instrec.inference.model_file import save_model
 from instrec.inference.named import is_named, open_model
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
 from instrec.labels.clip import Split
 from instrec.models.evaluator import ClipBatch, Evaluator, SplitPredictions, tag_batch
 from instrec.models.precision import set_up_precision
+from instrec.models.provenance import record_validation
 
 _MAX_ABLATED = 6  # Beyond this, only single members are reported beside the whole.
 _ABLATION_METRICS = ("f1_micro", "f1_macro", "f1_weighted", "map")
@@ -36,6 +39,7 @@ class EnsembleClassifier(LightningModule):
             Scores are reported between 0 and 1, so a sum is divided by the number of members.
         threshold: On the sum (default 0.5), or on the mean (default: the members' own, averaged).
         fit_thresholds: Fit a threshold per class on validation data instead.
+        trust_code: Import the classes that the members' files name.
     """
 
     paper_data: ClassVar[str] = "irmas.yaml"
@@ -43,6 +47,7 @@ class EnsembleClassifier(LightningModule):
     voting: Literal["sum", "mean", "weighted"] = "sum"
     threshold: float | None = None
     fit_thresholds: bool = False
+    trust_code: bool = False
 
     def __post_init__(self) -> None:
         super().__init__()
@@ -50,7 +55,8 @@ class EnsembleClassifier(LightningModule):
             raise InstrecError('Name the models to fuse: --model.members "[RUN_A, RUN_B]".')
         highest = len(self.members) if self.voting == "sum" else 1
         check_range("threshold", self.threshold or 0, 0, highest)
-        self.model = self.recognizer = self._vote([open_model(each)[0] for each in self.members])
+        members = [open_model(each, trust_code=self.trust_code)[0] for each in self.members]
+        self.model = self.recognizer = self._vote(members)
         # Registered, so that Lightning moves them to the device.
         self.networks = nn.ModuleList(m for m in self.model.models() if isinstance(m, TorchModel))
         self.evaluator = Evaluator()
@@ -100,6 +106,10 @@ class EnsembleClassifier(LightningModule):
     def on_test_epoch_end(self) -> None:
         self._evaluate("test")
 
+    def save(self, path: str | Path) -> None:
+        """Write the model file, which `instrec tag --model` takes."""
+        save_model(path, self.model)
+
     def metrics(self) -> dict[str, float]:
         return self.evaluator.metrics()
 
@@ -109,7 +119,10 @@ class EnsembleClassifier(LightningModule):
         if split == "val":
             self._calibrate(self.model, validation)
         subsets = self._ablate(predictions, validation)
-        self.log_dict(self.evaluator.score(split, self.model, subsets), sync_dist=True)
+        scores = self.evaluator.score(split, self.model, subsets)
+        self.log_dict(scores, logger=False, sync_dist=True)
+        if split == "val":
+            record_validation(self.model, labelled_data(self.trainer), scores)
 
     def _ablate(self, scored: SplitPredictions, validation: SplitPredictions) -> dict[str, float]:
         """Each subset of the members, voting and calibrated as the whole is.

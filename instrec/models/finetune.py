@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import torch
-from lightning.pytorch.trainer.states import TrainerFn
 from pydantic import TypeAdapter
 from torch import nn
 
@@ -31,6 +30,7 @@ class FineTuneClassifier(Classifier):
     Args:
         start_from: A model's name, file or run folder.
         head_rate: The last layer learns this many times as fast as the others.
+        trust_code: Import the classes that the start's file names.
     """
 
     paper_data: ClassVar[str] = "folder.yaml"
@@ -39,6 +39,7 @@ class FineTuneClassifier(Classifier):
     window: ClassVar[Any]  # type: ignore[misc]
     start_from: str = "music"
     head_rate: float = 10.0
+    trust_code: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,7 +63,7 @@ class FineTuneClassifier(Classifier):
     def _start(self) -> TorchModel:
         # A named model that is no file would be downloaded, only to be refused.
         is_file = not is_named(self.start_from) or _is_shipped(self.start_from)
-        model = open_model(self.start_from)[0] if is_file else None
+        model = open_model(self.start_from, trust_code=self.trust_code)[0] if is_file else None
         if not isinstance(model, TorchModel) or _head(model) is None:
             raise InstrecError(
                 f"{self.start_from} is an ensemble, an SVM or the AudioSet tagger, and has no "
@@ -78,9 +79,8 @@ class FineTuneClassifier(Classifier):
         vars(self).update(settings, features=base.features, window=base.window)
         return base
 
-    def setup(self, stage: str) -> None:
-        super().setup(stage)
-        if stage == TrainerFn.FITTING and (start := vars(self).pop("_start", None)):
+    def initialise(self) -> None:
+        if start := vars(self).pop("_start", None):
             self._copy_weights(start)
 
     def _copy_weights(self, start: TorchModel) -> None:
@@ -115,14 +115,14 @@ class FineTuneClassifier(Classifier):
         head = _head(self.model)
         assert head is not None
         last = set(head.parameters())
-        rate = self.optimizer.learning_rate * self.head_rate
+        rate = self.learning_rate * self.head_rate
         body = [each for each in self.parameters() if each not in last]
         return [{"params": body}, {"params": list(head.parameters()), "lr": rate}]
 
     def training_features(self, batch: Batch) -> Batch:
         for layer in self.modules():
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.SyncBatchNorm):
-                layer.eval()
+                layer.train(layer.momentum is None)  # Weight averaging has reset its statistics.
         return batch if self.features is None else super().training_features(batch)
 
 

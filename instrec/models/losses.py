@@ -3,7 +3,7 @@
 A mask between 0 and 1, as in a blend of two clips, is its label's weight.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,7 +12,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from instrec.errors import InstrecError, check_range, suggest
 from instrec.inference.spec import Output
+from instrec.networks.class_spec import ClassSpec
 
 LossName = Literal["cross_entropy", "sigmoid_cross_entropy", "bce", "partial_bce", "yes_no"]
 
@@ -29,12 +31,23 @@ class Loss:
             known labels.
         beta: See alpha.
         gamma: See alpha.
+        class_weights: How much a class's presence counts in training: `balanced`, or a weight by
+            class name, where the others get 1.
+        custom: A module of your own in place of `name`.
     """
 
     name: LossName = "cross_entropy"
     alpha: float = -4.45
     beta: float = 5.45
     gamma: float = 1.0
+    class_weights: Literal["balanced"] | dict[str, float] | None = None
+    custom: ClassSpec | None = None
+
+    def __post_init__(self) -> None:
+        if self.custom is not None:
+            object.__setattr__(self, "custom", ClassSpec.of(self.custom))
+            if self.class_weights:
+                raise InstrecError("loss.class_weights applies to the built-in losses only.")
 
     @property
     def is_categorical(self) -> bool:
@@ -46,33 +59,62 @@ class Loss:
             return "softmax"
         return "yes_no" if self.name == "yes_no" else "sigmoid"
 
-    def __call__(self, logits: Tensor, targets: Tensor, known: Tensor) -> Tensor:
+    def weights(self, names: Sequence[str], present: np.ndarray, known: np.ndarray) -> Tensor:
+        """(classes,), from the training clips that have each class, and that know of it."""
+        if isinstance(self.class_weights, dict):
+            for name, weight in self.class_weights.items():
+                check_range(f"the weight of {name}", weight, 0, 1e6)
+                if name not in names:
+                    raise InstrecError(
+                        f"There is no class {name!r} to weigh. {suggest(name, names)}"
+                    )
+            return torch.tensor([float(self.class_weights.get(name, 1)) for name in names])
+        # scikit-learn's rule where classes compete; elsewhere presence weighs as much as absence.
+        others = (
+            present.sum() / np.count_nonzero(present) if self.is_categorical else known - present
+        )
+        balanced = np.where((present > 0) & (others > 0), others / np.maximum(present, 1), 1)
+        return torch.tensor(balanced, dtype=torch.float32)
+
+    def __call__(
+        self, logits: Tensor, targets: Tensor, known: Tensor, weights: Tensor | None = None
+    ) -> Tensor:
         logits, present = logits.float(), targets * known
         if self.is_categorical:
             if self.name == "sigmoid_cross_entropy":
                 logits = functional.logsigmoid(logits)
             shares = present / present.sum(dim=1, keepdim=True).clamp_min(1e-6)
-            return functional.cross_entropy(logits, shares, reduction="none")
+            return functional.cross_entropy(logits, shares, weights, reduction="none")
         if self.name == "yes_no":
+            weights = None if weights is None else torch.cat([weights, torch.ones_like(weights)])
             # An unknown label is neither Yes nor No.
-            return _bce(logits, torch.cat([present, known - present], dim=1)).mean(dim=1)
-        total, count = (_bce(logits, targets) * known).sum(dim=1), known.sum(dim=1).clamp_min(1)
+            return _bce(logits, torch.cat([present, known - present], dim=1), weights).mean(dim=1)
+        total = (_bce(logits, targets, weights) * known).sum(dim=1)
+        count = known.sum(dim=1).clamp_min(1)
         if self.name == "bce":
             return total / count
         classes = known.shape[1]
         return (self.alpha * (count / classes) ** self.gamma + self.beta) * total / classes
 
-    def over_clips(
-        self, logits: Sequence[np.ndarray], targets: np.ndarray, known: np.ndarray
-    ) -> float:
-        """The mean over clips of the mean over each one's (windows, outputs) logits."""
-        losses = []
-        for windows, *rows in zip(logits, targets, known, strict=True):
-            if len(windows):
-                truth = (torch.tensor(row).float().expand(len(windows), -1) for row in rows)
-                losses.append(float(self(torch.from_numpy(windows), *truth).mean()))
-        return float(np.mean(losses or [0.0]))
+
+def over_clips(
+    loss: Callable[[Tensor, Tensor, Tensor], Tensor],
+    logits: Sequence[np.ndarray],
+    targets: np.ndarray,
+    known: np.ndarray,
+    device: torch.device | None = None,
+) -> float:
+    """The mean over clips of the mean over each one's (windows, outputs) logits."""
+    losses = []
+    for windows, *rows in zip(logits, targets, known, strict=True):
+        if len(windows):
+            truth = (torch.tensor(row).float().expand(len(windows), -1) for row in rows)
+            arguments = (each.to(device) for each in (torch.from_numpy(windows), *truth))
+            losses.append(float(loss(*arguments).mean()))
+    return float(np.mean(losses or [0.0]))
 
 
-def _bce(logits: Tensor, targets: Tensor) -> Tensor:
-    return functional.binary_cross_entropy_with_logits(logits, targets, reduction="none")
+def _bce(logits: Tensor, targets: Tensor, weights: Tensor | None) -> Tensor:
+    return functional.binary_cross_entropy_with_logits(
+        logits, targets, pos_weight=weights, reduction="none"
+    )

@@ -1,13 +1,21 @@
 """The optimiser, its schedule, and early stopping."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
 import torch
-from lightning.pytorch.callbacks import Callback, EarlyStopping
+from lightning import Trainer
+from lightning.pytorch.callbacks import (
+    Callback,
+    EarlyStopping,
+    GradientAccumulationScheduler,
+    StochasticWeightAveraging,
+)
+from lightning.pytorch.cli import instantiate_class
+from torch.optim import lr_scheduler
 
 from instrec.errors import InstrecError, check_range
 from instrec.networks.timm_parts import muon
@@ -44,13 +52,15 @@ class Optimization:
     def monitored(self) -> tuple[str, str]:
         return f"val/{self.monitor}", "min" if self.monitor == "loss" else "max"
 
-    def callbacks(self) -> list[Callback]:
-        if self.patience is None:
+    def callbacks(self, given: Iterable[Callback] = ()) -> list[Callback]:
+        """None, if one of the `given` ones stops early itself, or needs the run's last epochs."""
+        own = any(isinstance(each, EarlyStopping | StochasticWeightAveraging) for each in given)
+        if self.patience is None or own:
             return []
         metric, mode = self.monitored
         return [EarlyStopping(metric, mode=mode, patience=self.patience, strict=False)]
 
-    def build(self, parameters: Iterable[Any], total_steps: float) -> Any:
+    def build(self, parameters: Iterable[Any], total_steps: Callable[[], float]) -> Any:
         """What `configure_optimizers` returns, for parameters or torch's groups of them."""
         kinds: dict[str, Any] = {
             "adam": torch.optim.Adam,
@@ -60,17 +70,54 @@ class Optimization:
         optimizer = kinds[self.name](parameters, self.learning_rate, weight_decay=self.weight_decay)
         if self.schedule == "constant":
             return optimizer
-        if not 0 < total_steps < math.inf:
+        if not 0 < total_steps() < math.inf:
             raise InstrecError("The one_cycle schedule needs --trainer.max_epochs or max_steps.")
 
         # Unlike torch's OneCycleLR, this stores no length, so a resumed run can be made longer.
         def factor(step: int) -> float:
-            done = min(1.0, (step + 0.5) / total_steps)
+            done = min(1.0, (step + 0.5) / total_steps())
             decay = (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
             return done / _WARM_UP if done < _WARM_UP else decay
 
         scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+
+def count_steps(trainer: Trainer) -> float:
+    """The optimiser's steps in the whole run. Lightning assumes that accumulation is constant."""
+    steps = trainer.estimated_stepping_batches
+    for each in trainer.callbacks:  # type: ignore[attr-defined]
+        if isinstance(each, GradientAccumulationScheduler) and (trainer.max_epochs or 0) > 0:
+            sizes = map(each.get_accumulate_grad_batches, range(trainer.max_epochs or 0))
+            steps = min(steps, sum(math.ceil(trainer.num_training_batches / n) for n in sizes))
+    return steps
+
+
+def torch_schedule(
+    optimizer: torch.optim.Optimizer, spec: dict[str, Any], monitored: tuple[str, str], every: int
+) -> dict[str, Any]:
+    """What `configure_optimizers` returns for one of torch's schedulers.
+
+    A scheduler steps after each epoch, unless torch has made it for steps. One that watches a
+    metric steps after each epoch with a validation, which comes `every` so many.
+    """
+    scheduler = instantiate_torch(optimizer, spec)
+    config: dict[str, Any] = {"scheduler": scheduler}
+    if isinstance(scheduler, lr_scheduler.OneCycleLR | lr_scheduler.CyclicLR):
+        config["interval"] = "step"
+    elif isinstance(scheduler, lr_scheduler.ReduceLROnPlateau):
+        fallback = "val/loss" if scheduler.mode == "min" else "val/map"
+        metric = monitored[0] if scheduler.mode == monitored[1] else fallback
+        config |= {"monitor": getattr(scheduler, "monitor", None) or metric, "frequency": every}
+    return {"optimizer": optimizer, "lr_scheduler": config}
+
+
+def instantiate_torch(first: Any, spec: dict[str, Any]) -> Any:
+    """An optimiser of these parameters, or a scheduler of this optimiser, as a config names it."""
+    try:
+        return instantiate_class((first,), spec)
+    except (TypeError, ValueError) as error:
+        raise InstrecError(f"{spec['class_path']} cannot be built: {error}") from error
 
 
 class _Muon(muon.Muon):

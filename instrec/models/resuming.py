@@ -18,6 +18,7 @@ class Resuming(Callback):
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._resumed = self._options_changed = False
+        self._metrics: dict[str, torch.Tensor] = {}  # Of an epoch that has just ended.
         self._configured: list[list[dict[str, Any]]] = []
 
     def on_train_batch_start(
@@ -35,15 +36,35 @@ class Resuming(Callback):
             trainer.fit_loop.on_iteration_done()
             self._resumed = False
 
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Checkpoints are saved next, and only then does a scheduler that watches a metric step."""
+        self._metrics = {
+            config.monitor: trainer.callback_metrics[config.monitor]
+            for config in trainer.lr_scheduler_configs
+            if config.monitor in trainer.callback_metrics
+            and config.interval == "epoch"
+            and trainer.is_last_batch
+            and (trainer.current_epoch + 1) % config.frequency == 0
+        }
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._metrics = {}
+
+    def on_save_checkpoint(
+        self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
+    ) -> None:
+        if self._metrics:
+            checkpoint["plateau_metrics"] = self._metrics
+
     def on_load_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
         if trainer.state.fn != "fit" or "loops" not in checkpoint:
             return
-        self._resumed = True
+        self._resumed, self._metrics = True, checkpoint.get("plateau_metrics", {})
         _settle_progress(checkpoint["loops"]["fit_loop"])
         stored = checkpoint.get(pl_module.CHECKPOINT_HYPER_PARAMS_KEY, {})
-        self._options_changed = _differs(stored, plain_options(pl_module))
+        self._options_changed = differs(stored, plain_options(pl_module))
         for stopper in trainer.early_stopping_callbacks:
             state = checkpoint["callbacks"].get(stopper.state_key)
             if state and state["patience"] != stopper.patience:
@@ -60,12 +81,16 @@ class Resuming(Callback):
         if self._resumed and getattr(trainer.train_dataloader, "persistent_workers", False):
             # Counting the steps for a schedule starts them before the progress is loaded.
             iter(trainer.train_dataloader)  # type: ignore[arg-type]
-        if self._options_changed:  # Otherwise the stored rate stays: a callback may have set it.
+        for config in trainer.lr_scheduler_configs:
+            if config.reduce_on_plateau and config.monitor in self._metrics:
+                config.scheduler.step(self._metrics[config.monitor])  # type: ignore[arg-type]
+        # Otherwise the stored rate stays. At step 0, a finder may have changed the peak rate.
+        if self._options_changed or trainer.global_step == 0:
             self._apply_options(trainer)
 
     def _apply_options(self, trainer: Trainer) -> None:
         schedulers = [config.scheduler for config in trainer.lr_scheduler_configs]
-        if not all(isinstance(s, LambdaLR) for s in schedulers):
+        if not all(type(each) is LambdaLR for each in schedulers):
             return
         for optimizer, configured in zip(trainer.optimizers, self._configured, strict=True):
             for group, options in zip(optimizer.param_groups, configured, strict=True):
@@ -83,10 +108,10 @@ def has_stopped_early(stopper: EarlyStopping) -> bool:
     return bool(stopper.stopped_epoch) or stopper.wait_count >= max(1, stopper.patience)
 
 
-def _differs(stored: Any, wanted: Any) -> bool:
+def differs(stored: Any, wanted: Any) -> bool:
     """Options that an earlier release did not have do not count."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
-        return any(_differs(stored[key], wanted[key]) for key in stored.keys() & wanted.keys())
+        return any(differs(stored[key], wanted[key]) for key in stored.keys() & wanted.keys())
     return bool(stored != wanted)
 
 

@@ -39,6 +39,9 @@ class Network(nn.Module):
     def stages(self) -> list[nn.Module]:
         return list(self.blocks)
 
+    def channel_axis_of(self, stage: nn.Module) -> int:
+        return self.channel_axis
+
 
 class Rescale(nn.Module):
     """Averages a training window's features down to `rows` x `frames`, as (batch, 1, rows, *).

@@ -1,4 +1,4 @@
-"""The fixed table of architectures. A model file names a key; it never names code to import."""
+"""The fixed table of architectures. A model file names a key, and code only under `custom`."""
 
 from importlib import import_module
 from typing import Any
@@ -21,6 +21,7 @@ _ARCHITECTURES = {
     "timbre_attention": ("timbre", "FrequencyAttention", "AttentionOptions"),
     "timbre_fc": ("timbre", "FrequencyFC", "FCOptions"),
     "timbre_cnn": ("timbre", "NoteCNN", "NoteCNNOptions"),
+    "custom": ("custom", "Custom", "ClassSpec"),
 }
 
 

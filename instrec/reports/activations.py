@@ -14,17 +14,19 @@ from instrec.networks.han import Han
 @torch.no_grad()
 def block_activations(network: Network, features: Tensor) -> dict[str, np.ndarray]:
     """(batch, units) for each block and the logits: each unit's peak over the features."""
-    found: list[Tensor] = []
+    found: dict[nn.Module, Tensor] = {}
 
-    def keep(module: nn.Module, inputs: Any, output: Tensor) -> None:
-        units = output.movedim(network.channel_axis, 1)
-        found.append(units.reshape(*units.shape[:2], -1).amax(dim=2))
+    def keep(module: nn.Module, inputs: Any, output: Any) -> None:
+        output = output[0] if isinstance(output, tuple) else output  # Of a GRU, or of attention.
+        if isinstance(output, Tensor) and output.ndim > 1 and len(output) == len(features):
+            units = output.movedim(network.channel_axis_of(module), 1)
+            found[module] = units.reshape(*units.shape[:2], -1).amax(dim=2)
 
     with ExitStack() as hooks:
         for block in network.stages():
             hooks.enter_context(block.register_forward_hook(keep))
         logits = network(features)
-    named = {f"block {number}": units for number, units in enumerate(found, 1)} | {"output": logits}
+    named = {f"block {n}": units for n, units in enumerate(found.values(), 1)} | {"output": logits}
     return {name: units.float().cpu().numpy() for name, units in named.items()}
 
 

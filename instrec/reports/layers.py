@@ -13,7 +13,8 @@ _BATCH = 16
 def layer_activations(model: TorchModel, features: Tensor) -> dict[str, np.ndarray]:
     """(clips, units) for each block, the head's hidden layer if it has one, and the scores."""
     parts = [_of_batch(model, batch) for batch in features.split(_BATCH)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
 
 @torch.no_grad()

@@ -16,7 +16,6 @@ from instrec.errors import InstrecError
 from instrec.files.storage import atomic_path
 from instrec.inference.model import Model
 from instrec.inference.model_file import save_model
-from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import as_arrays
 from instrec.models.classifier import WEIGHTS_KEY, Classifier
 
@@ -48,12 +47,14 @@ class RunCheckpoints(Checkpoint):
     """Writes `last.ckpt`, `best.ckpt`, and with that the model file, so that a run can always tag.
 
     The names are fixed, so the files are found again after the run's folder has moved.
+    With `takes_final`, the best weights are by definition those that training ends with.
     """
 
     save_top_k = 1  # Loggers that upload checkpoints read this, as they do ModelCheckpoint's.
 
-    def __init__(self, folder: Path, monitor: str, mode: str) -> None:
+    def __init__(self, folder: Path, monitor: str, mode: str, takes_final: bool = False) -> None:
         self.folder, self.monitor, self.mode = folder, monitor, mode
+        self._takes_final = takes_final
         self.best_model_score: torch.Tensor | None = None
         self._improved = False
         self._weights: dict[str, torch.Tensor] = {}
@@ -97,13 +98,24 @@ class RunCheckpoints(Checkpoint):
             self._save(trainer, last=stepped)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._save(trainer, last=True)
+        if not (self._takes_final and trainer.should_stop):
+            self._save(trainer, last=True)
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if self._takes_final:
+            self.best_model_score = trainer.callback_metrics.get(self.monitor, torch.zeros(()))
+            self._improved = True
+            self._save(trainer, last=True)
 
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
         """A callback before this one may have put averaged or pruned weights in their place."""
-        self._weights = checkpoint["state_dict"]
+        self._weights = weights = checkpoint["state_dict"]
+        for mask in [name for name in weights if name.endswith("_mask")]:
+            name = mask.removesuffix("_mask")
+            if f"{name}_orig" in weights:  # Pruning that is not permanent; no network has these.
+                weights[name] = weights.pop(f"{name}_orig") * weights.pop(mask)
 
     def _save(self, trainer: Trainer, last: bool) -> None:
         if trainer.fast_dev_run:  # type: ignore[attr-defined]
@@ -112,7 +124,7 @@ class RunCheckpoints(Checkpoint):
             self._improved = False
             trainer.save_checkpoint(self.best_model_path)
             if trainer.is_global_zero and isinstance(model := trainer.lightning_module, Classifier):
-                stored = _Stored(model.model.spec, self._weights)
+                stored = _Stored(model.model, self._weights)
                 save_model(self.folder / "model.safetensors", stored)
             for logger in trainer.loggers if trainer.is_global_zero else ():
                 logger.after_save_checkpoint(self)  # type: ignore[arg-type]
@@ -124,8 +136,8 @@ class RunCheckpoints(Checkpoint):
 class _Stored(Model):
     """A checkpoint's weights, as the model file takes them."""
 
-    def __init__(self, spec: ModelSpec, state_dict: dict[str, torch.Tensor]) -> None:
-        self.spec, self._state_dict = spec, state_dict
+    def __init__(self, model: Model, state_dict: dict[str, torch.Tensor]) -> None:
+        self.spec, self.provenance, self._state_dict = model.spec, model.provenance, state_dict
 
     def weights(self) -> dict[str, np.ndarray]:
         prefix = f"{WEIGHTS_KEY}."

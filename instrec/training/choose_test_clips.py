@@ -14,7 +14,7 @@ from instrec.inference.named import is_named
 from instrec.labels.digests import seen_clips
 from instrec.models import Classifier, EnsembleClassifier
 from instrec.training.checkpoints import load_checkpoint
-from instrec.training.folder import saved_configs
+from instrec.training.folder import run_of, saved_configs
 
 
 def choose_test_clips(
@@ -25,7 +25,7 @@ def choose_test_clips(
     if isinstance(model, Classifier) and checkpoint:
         spec = load_checkpoint(checkpoint)["instrec"].get("spec", {})
         if spec.get("trained_on") is None:
-            if _is_own_data(data, settings, Path(checkpoint).parent):
+            if _is_own_data(data, settings, run_of(checkpoint)):
                 return None
             warning = " The checkpoint does not list its training clips, so keep them out."
             return _widen(data, set()) + warning

@@ -15,8 +15,10 @@ from instrec.files.storage import write_text
 LOCK = ".lock"
 _STAMP = re.compile(r"-\d{8}-\d{6}-[0-9a-f]{4}$")
 _RESULTS = ("metrics.json", "predictions.jsonl")
+_SPEED = ("model.compile", "model.trust_code")
 # The beginnings of the settings that change where and how fast a run goes, not what it learns.
 INCIDENTAL = (
+    *_SPEED,
     *("test_after_fit", "data.num_workers", "data.download", "trainer.default_root_dir"),
     *("trainer.logger", "trainer.enable_", "trainer.log_every_n_steps"),
 )
@@ -24,6 +26,7 @@ PATHS = ("root", "labels", "extra_train", "validation", "checkpoint", "class_map
 MODELS = ("members", "teachers", "start_from")
 # They act only when a run starts, or have a state in the checkpoint that would overrule them.
 _FIXED = ("model.start_from", "model.pretrained", "model.optimizer.name")
+_TORCHS = ("optimizer.", "lr_scheduler.")
 
 Settings = dict[str, Any]
 
@@ -33,7 +36,7 @@ def run_folder(root: str | Path, command: str, recipe: str | None, checkpoint: s
     source = Path(checkpoint).absolute() if checkpoint else None
     if source and command == "fit" and source.name == "last.ckpt" and saved_configs(source.parent):
         return source.parent
-    name = recipe or (recipe_of(source.parent) if source else "run")
+    name = recipe or (recipe_of(run_of(source)) if source else "run")
     name = name if command == "fit" else f"{name}-{command}"
     return (
         Path(root).expanduser() / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
@@ -68,7 +71,8 @@ def check_resumption(
     """Refuse the changes that training on from a checkpoint of `folder` could not apply."""
     changed = _changed(folder, settings, complete) if saved_configs(folder) else {}
     for key, value in changed.items():
-        if key.startswith(_FIXED) and value is not None and "model.class_path" not in changed:
+        fixed = key.startswith(_TORCHS) or (key.startswith(_FIXED) and value is not None)
+        if fixed and "model.class_path" not in changed:
             raise InstrecError(
                 f"The checkpoint's run has {key} {value}, which cannot change when it is resumed."
             )
@@ -109,6 +113,13 @@ def saved_configs(folder: Path) -> list[Path]:
     return found
 
 
+def run_of(checkpoint: str | Path) -> Path:
+    """The folder of a checkpoint's run. A ModelCheckpoint's files lie one level down."""
+    folder = Path(checkpoint).parent
+    above = folder.absolute().parent
+    return above if folder.name == "checkpoints" and saved_configs(above) else folder
+
+
 def is_saved_config(path: Path) -> bool:
     return path in saved_configs(path.parent) and any(path.parent.glob("*.ckpt"))
 
@@ -132,7 +143,7 @@ def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _identity(settings: dict[str, Any]) -> dict[str, Any]:
     """The seed and the settings of the model and the data."""
-    free = ("trainer", "test_after_fit", "data.num_workers", "data.download")
+    free = ("trainer", "test_after_fit", "data.num_workers", "data.download", *_SPEED)
     return {
         key: _resolved(value) if key.rpartition(".")[2] in (*PATHS, *MODELS) else value
         for key, value in flatten(settings).items()

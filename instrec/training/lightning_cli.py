@@ -1,10 +1,6 @@
-"""`fit`, `validate`, `test` and `predict`: LightningCLI, with a run folder."""
+"""LightningCLI, from the arguments to a model, its data, a run folder and a trainer."""
 
-import logging
-import sys
-import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -14,47 +10,48 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.plugins.environments import ClusterEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from instrec.console import say
-from instrec.data import ClipDataModule, DemoDataModule
 from instrec.errors import InstrecError
-from instrec.files.locks import locked
 from instrec.inference.named import is_named
-from instrec.models import EnsembleClassifier, FineTuneClassifier
-from instrec.models.distributed import gather
-from instrec.models.evaluator import check_count
-from instrec.training.checkpoints import load_checkpoint
-from instrec.training.choose_test_clips import choose_test_clips
+from instrec.models import Classifier, EnsembleClassifier
+from instrec.training.callbacks import listed
 from instrec.training.cluster import check_processes, cluster_environment
-from instrec.training.folder import LOCK, MODELS, PATHS, check_resumption, check_run_dir, run_folder
+from instrec.training.folder import (
+    MODELS,
+    PATHS,
+    run_folder,
+)
 from instrec.training.parser import Parser, check_shapes, plain_settings
 from instrec.training.recipes import arrange, refuse_url
-from instrec.training.results import write_records
-from instrec.training.run import Module, Run, listed
-from instrec.training.slurm import SlurmCommand, requeue_on_signal
+from instrec.training.run import Module, Run
+from instrec.training.slurm import SlurmCommand
 
-_SAVED = ("seed_everything", "test_after_fit", "model", "data", "trainer")
-# Lightning's advice on what is deliberate here.
-_ADVICE = (
-    "LightningCLI's args parameter is intended",
-    r"The '\w+' does not have many workers",
-    "The number of training batches .* is smaller than the logging interval",
-    r"Using `?DistributedSampler`? with the dataloaders",
-    "The `srun` command is available on your system but is not used",
-    "Be aware that when using `ckpt_path`, callbacks",
-    "Checkpoint directory .* exists and is not empty",
-    r"`isinstance\(treespec, LeafSpec\)` is deprecated",
+_SAVED = (
+    "seed_everything",
+    "test_after_fit",
+    "model",
+    "data",
+    "trainer",
+    "optimizer",
+    "lr_scheduler",
 )
+_TRAINER_DEFAULTS = {
+    "default_root_dir": "runs",
+    "num_sanity_val_steps": 0,
+    "log_every_n_steps": 10,
+    "enable_model_summary": False,
+}
 
 
 class InstrecCLI(LightningCLI):
-    """Adds the run folder, and the scoring that ends `fit`.
+    """Builds what a command needs, and runs nothing.
 
     It parses without subcommands, with which Lightning lets a checkpoint overrule the flags.
     """
 
     model: Module
 
-    def __init__(self, command: str, args: list[str]) -> None:
+    def __init__(self, command: str, args: list[str], with_trainer: bool = True) -> None:
+        self._with_trainer = with_trainer
         self.command, self._slurm = command, SlurmCommand.detect([command, *args])
         args, self._recipe = arrange(command, args)
         super().__init__(
@@ -62,12 +59,7 @@ class InstrecCLI(LightningCLI):
             subclass_mode_model=True,
             save_config_callback=None,
             seed_everything_default=0,
-            trainer_defaults={
-                "default_root_dir": "runs",
-                "num_sanity_val_steps": 0,
-                "log_every_n_steps": 10,
-                "enable_model_summary": False,
-            },
+            trainer_defaults=_TRAINER_DEFAULTS,
             parser_class=Parser,
             parser_kwargs={"prog": f"instrec {command}"},
             run=False,
@@ -101,6 +93,9 @@ class InstrecCLI(LightningCLI):
             default=None,
             help="Use exactly this run folder. If it holds this run already, resume it.",
         )
+        # Lightning's automatic ones would read the parameters before the network exists.
+        parser.add_optimizer_args()
+        parser.add_lr_scheduler_args()
         parser.add_method_arguments(Trainer, self.command, skip={*self.subcommands()[self.command]})
 
     def instantiate_classes(self) -> None:
@@ -120,6 +115,9 @@ class InstrecCLI(LightningCLI):
             raise InstrecError("--model must be a class of instrec.models, or derive from one.")
         if self.datamodule is None:
             raise InstrecError("Name a dataset, such as --data folder.yaml --data.root DIR.")
+        self._attach_optimizer()
+        if not self._with_trainer:
+            return None  # type: ignore[return-value]
         if self.command == "fit" and isinstance(self.model, EnsembleClassifier):
             raise InstrecError("An ensemble's members are trained already; run it with `test`.")
         settings = self._saved(self.config)
@@ -132,7 +130,7 @@ class InstrecCLI(LightningCLI):
         own += listed(getattr(given["strategy"], "cluster_environment", None))
         self._cluster = own[0] if own else cluster_environment()
         given["plugins"] = plugins + ([] if own else listed(self._cluster))
-        options = self.run.trainer_options(self.model, self.command, given)
+        options = self.run.trainer_options(self.model, given)
         try:
             trainer = super().instantiate_trainer(**options)
         except (ValueError, TypeError, ImportError, MisconfigurationException) as error:
@@ -143,9 +141,27 @@ class InstrecCLI(LightningCLI):
             raise InstrecError("torch syncs batch norms only on GPUs. Leave out sync_batchnorm.")
         return trainer
 
+    def trainer_settings(self) -> dict[str, Any]:
+        """The Trainer's arguments that differ from Lightning's defaults."""
+        defaults = signature(Trainer).parameters
+        given = vars(self.config_init["trainer"])
+        return {name: value for name, value in given.items() if value != defaults[name].default}
+
+    def _attach_optimizer(self) -> None:
+        own = [self.config_init.get(key) for key in ("optimizer", "lr_scheduler")]
+        if not any(own) or self.command != "fit":
+            return
+        if not (isinstance(self.model, Classifier) and self.model.automatic_optimization):
+            raise InstrecError(
+                f"{type(self.model).__name__} takes no --optimizer or --lr_scheduler."
+            )
+        self.model.torch_optimizer, self.model.torch_lr_scheduler = (
+            each and {"init_args": {}} | each.as_dict() for each in own
+        )
+
     def _saved(self, config: Any) -> dict[str, Any]:
         settings = plain_settings(self.parser, config)
-        return {key: settings[key] for key in _SAVED if key in settings}
+        return {key: settings[key] for key in _SAVED if settings.get(key) is not None}
 
     def _with_defaults(self, saved: dict[str, Any]) -> dict[str, Any]:
         """Without the trainer, whose callbacks and loggers may not be at hand any more."""
@@ -172,101 +188,6 @@ class InstrecCLI(LightningCLI):
         name = self._recipe or type(self.model).__name__
         return Run(folder, settings, self.command, name, self.config["log_model"], slurm)
 
-    def execute(self) -> None:
-        """Run the command. If it has run in this folder before, `fit` resumes."""
-        failed = True
-        with ExitStack() as held:
-            folder = self.run.folder
-            if self.trainer.is_global_zero:
-                busy = f"Another process is running in {folder}. Give this one its own --run_dir."
-                held.enter_context(locked(folder / LOCK, busy))
-            try:
-                self._prepare()
-                with requeue_on_signal(self.trainer, self._cluster):
-                    getattr(self, self.command)()
-                failed = False
-            finally:
-                if wandb := sys.modules.get("wandb"):
-                    wandb.finish(exit_code=int(failed))
-                if failed and self.trainer.is_global_zero:
-                    self.run.discard_failed_start()
-
-    def _prepare(self) -> None:
-        run, last = self.run, self.run.folder / "last.ckpt"
-        if self.config["run_dir"]:
-            check_run_dir(run.folder, self.command, run.settings, self._with_defaults)
-        if self.command == "fit" and last.is_file():
-            run.resumed, run.restarted = True, not self._is_named_by_checkpoint
-            self.checkpoint = str(last)
-        if (checkpoint := self.checkpoint) and self.command == "fit":
-            check_resumption(Path(checkpoint).parent, run.settings, self._with_defaults)
-        if checkpoint and isinstance(self.model, FineTuneClassifier):
-            self.model.continue_from(load_checkpoint(checkpoint))
-        if isinstance(self.datamodule, ClipDataModule):
-            self.datamodule.model_classes = self._stored_classes(checkpoint)
-        if isinstance(self.datamodule, DemoDataModule) and self.datamodule.root is None:
-            paper = f"--data {self.model.paper_data} --data.root DIR"
-            if self.trainer.is_global_zero:
-                say(f"Using the small synthetic demo set. For the paper's dataset, add: {paper}")
-
-    def _stored_classes(self, checkpoint: str | None) -> Sequence[str]:
-        """The classes of a model that exists already, which may be spelt as an old version did."""
-        if isinstance(self.model, EnsembleClassifier):
-            return self.model.model.spec.class_names
-        stored = load_checkpoint(checkpoint)["instrec"] if checkpoint else {}
-        return tuple(stored.get("spec", {}).get("class_names", ()))
-
-    def fit(self) -> None:
-        try:
-            self.trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=self.checkpoint)
-        except ValueError as error:
-            if "`val_check_interval`" not in str(error):
-                raise
-            raise InstrecError(
-                f"--trainer.val_check_interval is more than the {self.trainer.num_training_batches}"
-                " batches of an epoch. Lower it, or count across epochs with "
-                "--trainer.check_val_every_n_epoch null."
-            ) from error
-        if self.trainer.fast_dev_run:  # type: ignore[attr-defined]
-            return
-        test = self.config["test_after_fit"] and bool(self.datamodule.stored("test"))
-        self._score(self.run.best_checkpoint(), validate=True, test=test)
-
-    def validate(self) -> None:
-        self._score(self.checkpoint, validate=True, test=False)
-
-    def test(self) -> None:
-        own_data = self._choose_test_clips(self.checkpoint)
-        self._score(self.checkpoint, validate=own_data and self.model.calibrates, test=True)
-
-    def predict(self) -> None:
-        trainer, data = self.trainer, self.datamodule
-        self._choose_test_clips(self.checkpoint)
-        batches: Any = trainer.predict(self.model, datamodule=data, ckpt_path=self.checkpoint)
-        records = gather(trainer, [record for batch in batches for record in batch])
-        if trainer.limit_predict_batches == 1 and isinstance(trainer.limit_predict_batches, float):
-            check_count("the prediction", len(records), len(trainer.predict_dataloaders.dataset))  # type: ignore[union-attr]
-        # With fewer clips than processes, some were repeated.
-        if len(records) <= trainer.world_size:
-            records = list({(r["path"], r.get("start"), r.get("end")): r for r in records}.values())
-        if trainer.is_global_zero:
-            write_records(self.run.folder, records)
-
-    def _choose_test_clips(self, checkpoint: str | None) -> bool:
-        """Whether the data is the model's own."""
-        if not isinstance(self.datamodule, ClipDataModule):
-            return False
-        change = choose_test_clips(self.model, self.datamodule, checkpoint, self.run.settings)
-        if change and self.trainer.is_global_zero:
-            say(change)
-        return change is None
-
-    def _score(self, checkpoint: str | None, validate: bool, test: bool) -> None:
-        for stage in [self.trainer.validate] * validate + [self.trainer.test] * test:
-            stage(self.model, datamodule=self.datamodule, ckpt_path=checkpoint, verbose=False)
-            checkpoint = None  # Loading it again would undo what validation has fitted.
-        self.run.write_results(self.trainer, self.model, self.config["report"])
-
 
 def _make_paths_absolute(settings: dict[str, Any]) -> None:
     """So that a saved config works from any directory."""
@@ -282,17 +203,3 @@ def _make_paths_absolute(settings: dict[str, Any]) -> None:
                     each = path.resolve() if ".." in path.parts else path.absolute()
                 names.append(str(each))
             settings[key] = names if isinstance(value, list) else names[0]
-
-
-def run_command(command: str, args: list[str]) -> InstrecCLI:
-    for package in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(package).setLevel(logging.WARNING)
-    with warnings.catch_warnings():
-        for advice in _ADVICE:
-            warnings.filterwarnings("ignore", advice)
-        try:
-            cli = InstrecCLI(command, args)
-            cli.execute()
-        except MisconfigurationException as error:
-            raise InstrecError(str(error)) from error
-    return cli

@@ -1,20 +1,31 @@
 """Finding the YAML files of a training command, and putting its arguments in a working order."""
 
+import json
 import re
+import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from instrec.console import quote
+from instrec.data import ClipDataModule
 from instrec.errors import InstrecError, suggest
+from instrec.inference.named import is_named
 from instrec.resources import configs_dir
-from instrec.training.folder import is_saved_config, saved_configs
+from instrec.training.custom_flags import check_network, take_custom_classes
+from instrec.training.folder import is_saved_config, run_of, saved_configs
 from instrec.training.launch import for_this_machine
 from instrec.training.yaml_reader import read_config
 
 # In the order in which they apply: a recipe, then the files that replace a part of it.
 _FOLDERS = {"--config": "", "--data": "data", "--trainer": "trainer"}
+_CLASS_FLAGS = ("--model=", "--data:keep=", "--optimizer=", "--lr_scheduler=")
+_TORCH = {"--optimizer": "torch.optim", "--lr_scheduler": "torch.optim.lr_scheduler"}
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 
@@ -24,27 +35,75 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
     jsonargparse applies arguments from left to right, and has no option for another order. Sorted
     like this, a flag wins over every file wherever it stands, and a recipe never undoes `--data`.
     """
+    pairs, name = list(_pairs(args)), None
+    checkpoint = dict(pairs).get("--ckpt_path")
+    refuse_url("--ckpt_path", checkpoint)
+    if checkpoint and _is_model(checkpoint):
+        pairs, name = _as_ensemble(command, pairs, checkpoint), Path(checkpoint).stem
+        checkpoint = None
+    elif checkpoint and not Path(checkpoint).is_file():
+        raise InstrecError(f"There is no checkpoint {checkpoint}. Give a run's last or best.ckpt.")
     files: dict[str, list[Path]] = {option: [] for option in _FOLDERS}
     flags = []
-    for option, value in _pairs(args):
+    for option, value in pairs:
         option = "--config" if option == "-c" else option
         if option in _FOLDERS and value and (found := _find(option, value)):
             files[found[0]].append(found[1])
         else:
-            option = "--data:keep" if option == "--data" else option
-            flags.append(option if value is None else f"{option}={value}")
-    checkpoint = dict(_pairs(args)).get("--ckpt_path")
-    refuse_url("--ckpt_path", checkpoint)
-    name = files["--config"][0].stem if files["--config"] else None
-    if checkpoint and not Path(checkpoint).is_file():
-        raise InstrecError(f"There is no checkpoint {checkpoint}. Give a run's last or best.ckpt.")
+            flags += _spelt_out(option, value)
+    name = name or (files["--config"][0].stem if files["--config"] else None)
     if checkpoint and not any("model" in read_config(path) for path in files["--config"]):
-        files["--config"][:0] = saved_configs(Path(checkpoint).parent)[-1:]
+        files["--config"][:0] = saved_configs(run_of(checkpoint))[-1:]
         name = None
     # Choosing a class would otherwise reset the flags before it.
-    flags.sort(key=lambda flag: not flag.startswith(("--model=", "--data:keep=")))
-    inlined = [_inline(command, key, path, checkpoint) for key in files for path in files[key]]
-    return inlined + flags, name
+    flags.sort(key=lambda flag: not flag.startswith(_CLASS_FLAGS))
+    other_data = bool(files["--data"]) or any(flag.startswith("--data:keep=") for flag in flags)
+    configs = [
+        _content(command, key, path, checkpoint, other_data) for key in files for path in files[key]
+    ]
+    own = take_custom_classes(configs, flags)
+    models = [each["model"] for each in configs if isinstance(each.get("model"), dict)]
+    if not any(flag.startswith("--model=") for flag in flags):
+        check_network(str(models[0].get("class_path")) if models else "", own)
+    inlined = [f"--config={yaml.safe_dump(each, sort_keys=False)}" for each in configs]
+    last = [f"--config={yaml.safe_dump({'model': {'init_args': own}})}"] if own else []
+    return inlined + flags + last, name
+
+
+def _is_model(checkpoint: str) -> bool:
+    path = Path(checkpoint)
+    return (
+        path.suffix == ".safetensors"
+        or path.is_dir()
+        or (is_named(checkpoint) and not path.exists())
+    )
+
+
+def _as_ensemble(
+    command: str, pairs: list[tuple[str, str | None]], model: str
+) -> list[tuple[str, str | None]]:
+    """Any model can be scored as the only member of a vote, with its own thresholds."""
+    if command == "fit":
+        raise InstrecError(
+            f"{model} is a model, not a checkpoint. Resume from a run's last.ckpt, or start from "
+            f"it with --config finetune.yaml --model.start_from {quote(model)}."
+        )
+    own = [("--config", "ensemble.yaml"), ("--model.members", json.dumps([model]))]
+    return [*own, ("--model.voting", "mean"), *(each for each in pairs if each[0] != "--ckpt_path")]
+
+
+def _spelt_out(option: str, value: str | None) -> list[str]:
+    """A flag as the parser needs it."""
+    if option in ("--trust-code", "--trust_code"):
+        return [f"--model.trust_code={value or 'true'}"]
+    if option == "--lr_scheduler" and value == "ReduceLROnPlateau":
+        return [
+            f"{option}={{class_path: lightning.pytorch.cli.{value}, init_args: {{monitor: ''}}}}"
+        ]
+    if option in _TORCH and value and hasattr(import_module(_TORCH[option]), value):
+        value = f"{_TORCH[option]}.{value}"  # timm has optimisers of the same names.
+    option = "--data:keep" if option == "--data" else option
+    return [option if value is None else f"{option}={value}"]
 
 
 def refuse_url(option: str, path: object) -> None:
@@ -66,20 +125,42 @@ def _keep_as_trained(recipe: dict[str, Any], run: Path) -> None:
             recipe["init_args"] = recipe.get("init_args", {}) | kept
 
 
-def _inline(command: str, option: str, path: Path, checkpoint: str | None) -> str:
-    """A file as an argument. jsonargparse would read a path in the system's encoding only."""
+def _content(
+    command: str, option: str, path: Path, checkpoint: str | None, other_data: bool
+) -> dict[str, Any]:
+    """A file's settings. jsonargparse would read a path in the system's encoding only."""
     content = read_config(path)
     if checkpoint and path.parent == configs_dir():
-        _keep_as_trained(content["model"], Path(checkpoint).parent)
+        _keep_as_trained(content["model"], run_of(checkpoint))
     if content.get("trainer", {}) is None:  # Its lines have been commented out.
         content["trainer"] = {}
     if command != "fit" and is_saved_config(path) and isinstance(content.get("trainer"), dict):
         content["trainer"] = for_this_machine(content["trainer"])
+        _drop_missing_classes(content, other_data)
     if option != "--config" and option[2:] not in content:
         content = {option[2:]: content}
     if option == "--data" and isinstance(data := content["data"], dict) and "class_path" in data:
         data.setdefault("prior_init_args", "keep")  # Such as the recipe's batch size.
-    return f"--config={yaml.safe_dump(content, sort_keys=False)}"
+    return content
+
+
+def _drop_missing_classes(saved: dict[str, Any], other_data: bool) -> None:
+    """To score a checkpoint, its run's data module, callbacks and optimiser need not be at hand."""
+
+    def is_missing(spec: Any) -> bool:
+        path = spec.get("class_path") if isinstance(spec, dict) else None
+        package = path.partition(".")[0] if isinstance(path, str) else "instrec"
+        return package not in sys.modules and find_spec(package) is None
+
+    if other_data and is_missing(saved.get("data")):
+        shared = {each.name for each in fields(ClipDataModule)} - {"root", "extra_train"}
+        options = saved["data"].get("init_args", {})
+        kept = {name: options[name] for name in shared & options.keys()}
+        saved["data"] = {"class_path": "instrec.data.ClipDataModule", "init_args": kept}
+    if isinstance(callbacks := saved["trainer"].get("callbacks"), list):
+        saved["trainer"]["callbacks"] = [each for each in callbacks if not is_missing(each)]
+    for key in ("optimizer", "lr_scheduler"):
+        saved.pop(key, None)
 
 
 def recipes() -> list[str]:

@@ -9,7 +9,8 @@ from typing import Any
 import torch
 import yaml
 from lightning import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import Timer
+from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar, Timer
+from lightning.pytorch.profilers import PassThroughProfiler
 from lightning.pytorch.trainer.states import TrainerFn
 
 from instrec.console import print_table, quote, say
@@ -19,9 +20,19 @@ from instrec.files.storage import write_text
 from instrec.inference.model_file import save_model
 from instrec.models import Classifier, EnsembleClassifier, WaveGAN
 from instrec.models.distributed import end_on_sigterm
+from instrec.models.provenance import record
 from instrec.models.resuming import has_stopped_early
 from instrec.reports.run_report import add_figures, tables_report
-from instrec.training.checkpoints import AtomicCheckpointIO, RunCheckpoints
+from instrec.training.callbacks import (
+    FINAL_WEIGHTS,
+    check_callbacks,
+    for_scoring,
+    found_settings,
+    holder,
+    listed,
+    with_atomic_writes,
+)
+from instrec.training.checkpoints import RunCheckpoints
 from instrec.training.dashboard import Dashboard
 from instrec.training.folder import LOCK, is_unused, save_config
 from instrec.training.overview import overview
@@ -69,24 +80,29 @@ class Run(Callback):
         self._recent: dict[str, list[torch.Tensor]] = {}
         self._started = self._fitted = False
 
-    def trainer_options(self, model: Module, command: str, given: dict[str, Any]) -> dict[str, Any]:
+    def trainer_options(self, model: Module, given: dict[str, Any]) -> dict[str, Any]:
         """What to pass to the Trainer in place of the `given` options."""
-        callbacks = [self, self.dashboard, *listed(given["callbacks"])]
-        saves = command == "fit" and given["enable_checkpointing"] is not False
+        own = listed(given["callbacks"])
+        own = own if self.command == "fit" else for_scoring(own)
+        check_callbacks(own, model)
+        callbacks = [self, self.dashboard, *own]
+        saves = self.command == "fit" and given["enable_checkpointing"] is not False
         if saves and not isinstance(model, EnsembleClassifier):
-            self._best = RunCheckpoints(self.folder, *model.monitor)
+            takes_final = any(isinstance(each, FINAL_WEIGHTS) for each in own)
+            self._best = RunCheckpoints(self.folder, *model.monitor, takes_final)
             callbacks.append(self._best)
         options = {
             "callbacks": callbacks,
-            "plugins": [*listed(given["plugins"]), AtomicCheckpointIO()],
+            "plugins": with_atomic_writes(listed(given["plugins"])),
             "enable_checkpointing": saves,
             # Under SLURM, Lightning loads any hpc_ckpt_* that it finds in this folder.
             "default_root_dir": self.folder,
         }
         if given["logger"] in (None, True):
-            options["logger"] = command != "predict" and self.dashboard.default_logger()
+            options["logger"] = self.command != "predict" and self.dashboard.default_logger()
         if given["enable_progress_bar"] is None:
-            options["enable_progress_bar"] = sys.stdout.isatty()
+            has_bar = any(isinstance(each, ProgressBar) for each in own)
+            options["enable_progress_bar"] = has_bar or sys.stdout.isatty()
         return options
 
     def best_checkpoint(self) -> str | None:
@@ -101,6 +117,12 @@ class Run(Callback):
         self.folder = trainer.strategy.broadcast(self.folder)
         if self._best:
             self._best.folder = self.folder
+        for each in trainer.checkpoint_callbacks:
+            if isinstance(each, ModelCheckpoint) and each.dirpath is None:
+                each.dirpath = str(self.folder.absolute() / "checkpoints")
+        profiler: Any = trainer.profiler  # type: ignore[attr-defined]
+        if profiler.filename is None and not isinstance(profiler, PassThroughProfiler):
+            profiler.dirpath, profiler.filename = self.folder, "profile"
         if stage == TrainerFn.FITTING:
             self.split = split_rows(labelled_data(trainer))
             if self.resumed:
@@ -110,6 +132,16 @@ class Run(Callback):
         if trainer.is_global_zero:
             say(overview(trainer, labelled_data(trainer)))
         self._fitted = True
+        for keys, value in found_settings(trainer).items():
+            holder(self.settings, keys)[keys[-1]] = value
+            if keys[0] == "model" and self.settings.get("optimizer"):
+                self.settings["optimizer"]["init_args"]["lr"] = value
+            if trainer.is_global_zero:
+                say(f"After its finder, {'.'.join(keys)} is {value:g}.")
+        if isinstance(pl_module, Classifier):
+            record(
+                pl_module.model, recipe=(pl_module.model.provenance or {}).get("recipe", self.name)
+            )
         if self.restarted:
             trainer.should_stop = any(map(has_stopped_early, trainer.early_stopping_callbacks))
         self._start(trainer, pl_module)
@@ -203,7 +235,3 @@ class Run(Callback):
         if figures:
             say(f"Report: {self.folder / 'report.html'}")
         say(f"Next: instrec {command}")
-
-
-def listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value] if value else []

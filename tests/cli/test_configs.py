@@ -16,7 +16,7 @@ from instrec.resources import configs_dir
 PLAIN = sorted(
     path.name
     for path in configs_dir().glob("*.yaml")
-    if not path.name.startswith(("wavegan", "openmic", "embedding", "ensemble"))
+    if not path.name.startswith(("wavegan", "openmic", "embedding", "ensemble", "custom"))
 )
 
 

@@ -13,7 +13,7 @@ RELEASED = Path(__file__).parents[1] / "stored/release_0_1/music_cnn/last.ckpt.x
 
 
 def muon(weights):
-    return Optimization("muon", learning_rate=0.1, weight_decay=0.2).build(weights, 0)
+    return Optimization("muon", learning_rate=0.1, weight_decay=0.2).build(weights, float)
 
 
 def test_steps_equal_torchs_muon_and_adamw_across_a_reload():
