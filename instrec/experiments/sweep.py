@@ -130,7 +130,7 @@ def _steps(
 
 def _look_at_data(step: Step, trial: Trial) -> dict[str, str]:
     """What all trials of a folder must agree on. A wrong flag is refused here, before any run."""
-    from instrec.training.lightning_cli import run_command
+    from instrec.training.commands import run_command
 
     with redirect_stdout(config := io.StringIO()), suppress(SystemExit):
         run_command("fit", [*step.args[1:], "--print_config"])

@@ -82,6 +82,9 @@ class Classifier(LightningModule):
         parse_options(self)
         self.objective, self.evaluator, self._seed = self.loss, Evaluator(), torch.initial_seed()
         self._compiles = vars(self).pop("compile")  # So that it does not hide torch's method.
+        self.class_weights: Tensor | None  # These three are made with the network.
+        self.custom_loss: CustomLoss | None
+        self.custom_augment: CustomAugment | None
         self._in_stage, self._total_steps = False, 0.0
         # As LightningCLI's flags of these names give them. They take the place of `optimizer`.
         self.torch_optimizer: dict[str, Any] | None = None
@@ -193,7 +196,6 @@ class Classifier(LightningModule):
             **self.front_end_spec(),
         )
         self.add_module(WEIGHTS_KEY, TorchModel(spec))
-        self.class_weights: Tensor | None
         self.register_buffer("class_weights", None, persistent=False)
         own_loss, own_augment = self.loss.custom, self.augment.custom
         self.custom_loss = own_loss and CustomLoss(own_loss, len(class_names))

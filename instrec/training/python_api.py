@@ -51,7 +51,7 @@ def _flags(config: str | Path, overrides: Mapping[str, Any] | None) -> list[str]
 
 
 def _plain(value: Any) -> Any:
-    kind = value.func if isinstance(value, partial) else value
+    kind: Any = value.func if isinstance(value, partial) else value
     if isinstance(value, Path):
         return str(value)
     spec = ClassSpec.of(value)

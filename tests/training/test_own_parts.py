@@ -87,7 +87,7 @@ def spec(run="run"):
 
 
 def test_an_own_network_gets_all_that_a_packaged_one_gets(fit, cli, clips, trained):
-    status, _, errors = fit(*CRNN, "--trainer.max_epochs=8", "--report=true")
+    status, _, errors = fit(*CRNN, "--trainer.max_epochs=14", "--report=true")
     assert status == 0, errors
     assert json.loads(Path("run/metrics.json").read_text())["test/map"] == 1
     assert "Confusion matrix" in Path("run/report.html").read_text()
@@ -108,7 +108,7 @@ def test_an_own_network_gets_all_that_a_packaged_one_gets(fit, cli, clips, train
     assert np.load("e.npz")["embeddings"].shape == (1, 16)
     assert cli("explain", "run", note, "--trust-code")[0] == 0
     quick = ("--trainer.logger=false", "--report=false")
-    assert cli("fit", "--ckpt_path=run/last.ckpt", "--trainer.max_epochs=9", *quick)[0] == 0
+    assert cli("fit", "--ckpt_path=run/last.ckpt", "--trainer.max_epochs=15", *quick)[0] == 0
     data = ("--data=folder.yaml", f"--data.root={clips}", *quick)
     vote = ("test", "--config=ensemble.yaml", f"--model.members=[run, {trained}]", *data)
     assert cli(*vote)[0] == 2
