@@ -11,7 +11,9 @@ def main(args: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="instrec models", description="List the named models, or describe the given ones."
     )
-    parser.add_argument("models", nargs="*", metavar="MODEL", help="a name, file or run folder")
+    parser.add_argument(
+        "models", nargs="*", default=[], metavar="MODEL", help="a name, file or run folder"
+    )
     names = parser.parse_args(args).models
     from instrec.inference.model_file import describe
     from instrec.inference.named import NAMED_MODELS, class_names, is_named, model_path
