@@ -82,7 +82,7 @@ def _warnings(module: LightningModule, data: ClipDataModule) -> Iterator[str]:
         yield (
             "Note: each validation clip has one label and is answered with its best class, so no "
             "threshold changes the validation F1. To validate on mixtures of those clips as well, "
-            "add --data.val_mixtures 1000."
+            "add --data.val_mixtures 1000 --model.optimizer.monitor map."
         )
 
 
