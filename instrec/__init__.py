@@ -6,15 +6,25 @@ from typing import TYPE_CHECKING, Any
 from instrec.errors import AudioError, InstrecError
 
 if TYPE_CHECKING:
+    from instrec.experiments.comparison import compare
     from instrec.inference.recognizer import Recognizer
     from instrec.library.tagging import tag_library
     from instrec.training.python_api import fit, load_recipe
 
-__all__ = ["AudioError", "InstrecError", "Recognizer", "fit", "load_recipe", "tag_library"]
+__all__ = [
+    "AudioError",
+    "InstrecError",
+    "Recognizer",
+    "compare",
+    "fit",
+    "load_recipe",
+    "tag_library",
+]
 __version__ = "0.3.0"
 
 _MODULES = {
     "Recognizer": "inference.recognizer",
+    "compare": "experiments.comparison",
     "fit": "training.python_api",
     "load_recipe": "training.python_api",
     "tag_library": "library.tagging",

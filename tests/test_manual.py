@@ -57,6 +57,7 @@ def home(tmp_path_factory, clips, trained):
     shutil.copytree(trained, folder / "runs/RUN", ignore=shutil.ignore_patterns("wandb"))
     soundfile.write(folder / "song.mp3", *soundfile.read(clips / "cello/0.wav"))
     shutil.copy(folder / "song.mp3", folder / "string_orchestra.ogg")
+    shutil.copy(ROOT / "examples/crnn.py", folder / "mine.py")
     for name in ("Music", "music"):
         (folder / name).mkdir(exist_ok=True)
         shutil.copy(folder / "song.mp3", folder / name)

@@ -62,7 +62,10 @@ def cluster_environment() -> ClusterEnvironment | None:
 def check_processes(trainer: Trainer, cluster: ClusterEnvironment | None) -> None:
     """Refuse a trainer that would wait for ever, or use only a part of the data."""
     if isinstance(trainer.strategy.launcher, _MultiProcessingLauncher):
-        raise InstrecError("Spawned processes lose their results; use --trainer.strategy ddp.")
+        raise InstrecError(
+            "Spawned processes lose their results. Use --trainer.strategy ddp, or in a notebook "
+            "one device."
+        )
     cluster = cluster or getattr(trainer.strategy, "cluster_environment", None)
     devices, nodes = trainer.num_devices, trainer.num_nodes
     if isinstance(cluster, SLURMEnvironment | _TaskPerNode):

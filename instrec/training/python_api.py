@@ -1,6 +1,7 @@
 """Recipes from Python: as objects for one's own Trainer, or as a whole run."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -32,7 +33,8 @@ def load_recipe(config: str | Path, overrides: Mapping[str, Any] | None = None) 
         config: A packaged recipe's name, or a YAML file.
         overrides: Flags of `fit` without their dashes, as in `{"data.root": "clips"}`.
     """
-    with working_folder_on_path():
+    with working_folder_on_path(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "LightningCLI's args parameter is intended")
         cli = InstrecCLI("fit", _flags(config, overrides), with_trainer=False)
     return Recipe(cli.model, cli.datamodule, cli.trainer_settings())
 

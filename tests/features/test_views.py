@@ -154,3 +154,17 @@ def test_fit_warns_of_the_bands_that_are_empty_in_librosa(cli, clips, tmp_path, 
     )
     counts = [int(each) for each in re.findall(r"(\d+) of the 128 mel bands", errors)]
     assert status == 0 and counts == [np.sum(~bank.any(axis=1))] * (n_fft < 1024)
+
+
+def test_the_cqt_is_librosas():
+    rate, notes = 22050, (45, 69, 100)
+    time = np.arange(2 * rate) / rate
+    chord = sum(np.sin(2 * np.pi * librosa.midi_to_hz(note) * time) for note in notes) / 3
+    front_end = FrontEnd(FeatureSettings("cqt", fmax_hz=4200.0, floor=1e-9))
+    ours = front_end(torch.tensor(chord[None], dtype=torch.float32))[0].exp().numpy()
+    theirs = np.abs(librosa.cqt(chord, sr=rate, n_bins=84))
+    assert ours.shape == theirs.shape == (front_end.rows, front_end.frames(len(chord)))
+    bins = [note - 24 for note in notes]  # C1 is note 24.
+    assert sorted(np.argsort(ours[:, 43])[-1:]) == bins[:1]
+    np.testing.assert_allclose(ours[bins, 30:55], theirs[bins, 30:55], rtol=0.03)
+    assert not front_end.state_dict()

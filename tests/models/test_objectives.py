@@ -1,9 +1,13 @@
+import json
+
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
+from sklearn.metrics import log_loss
+from sklearn.utils import compute_class_weight
 
 from instrec.data.datasets import Batch
 from instrec.evaluation.metrics import Evaluation
@@ -152,3 +156,29 @@ def test_gain_and_masks_keep_to_their_ranges():
     features = torch.randn(50, 20, 40)
     blanked = (Augment(time_mask=0.25).mask(features) != features).all(dim=1).sum(dim=1)
     assert 5 < blanked.max() <= 10
+
+
+def test_balanced_class_weights_are_scikit_learns():
+    labels = np.array([0] * 6 + [1] * 3 + [2])
+    loss = Loss(class_weights="balanced")
+    weights = loss.weights("abc", np.bincount(labels), np.full(3, 10))
+    expected = compute_class_weight("balanced", classes=np.arange(3), y=labels)
+    np.testing.assert_allclose(weights, expected, rtol=1e-6)
+    logits = torch.randn(10, 3, generator=torch.Generator().manual_seed(0))
+    ours = loss(logits, torch.eye(3)[labels], torch.ones(10, 3), weights).mean()
+    theirs = log_loss(labels, logits.softmax(1), sample_weight=expected[labels])
+    assert float(ours) == pytest.approx(theirs, rel=1e-5)
+
+
+def test_balanced_weights_leave_unknown_labels_out():
+    targets = torch.tensor([[1.0], [0], [0], [0], [0], [1]])
+    known = torch.tensor([[1.0], [1], [1], [1], [0], [0]])
+    loss, logits = Loss("bce", class_weights="balanced"), torch.zeros(6, 1, requires_grad=True)
+    weights = loss.weights("a", np.array([1]), np.array([4]))
+    loss(logits, targets, known, weights).sum().backward()
+    assert logits.grad[:, 0].tolist() == [-1.5, 0.5, 0.5, 0.5, 0, 0]
+
+
+def test_a_class_of_weight_zero_is_never_named(train):
+    run = train("--config=timbre_fc.yaml", "--model.loss.class_weights={flute: 0}", epochs=3)
+    assert json.loads((run / "metrics.json").read_text())["test/recall/flute"] == 0
