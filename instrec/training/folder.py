@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from instrec import __version__
 from instrec.errors import InstrecError
 from instrec.files.storage import write_text
 
@@ -124,8 +125,13 @@ def is_saved_config(path: Path) -> bool:
     return path in saved_configs(path.parent) and any(path.parent.glob("*.ckpt"))
 
 
+def is_before_0_3(folder: Path) -> bool:
+    """Whether the folder holds a run that began before configs named their version."""
+    return any(not each.read_bytes().startswith(b"# instrec") for each in saved_configs(folder)[:1])
+
+
 def save_config(folder: Path, text: str) -> None:
-    earlier = saved_configs(folder)
+    earlier, text = saved_configs(folder), f"# instrec {__version__}\n{text}"
     if not earlier or earlier[-1].read_text(encoding="utf-8") != text:
         write_text(_config_path(folder, len(earlier)), text)
 

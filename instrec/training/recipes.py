@@ -18,7 +18,7 @@ from instrec.errors import InstrecError, suggest
 from instrec.inference.named import is_named
 from instrec.resources import configs_dir
 from instrec.training.custom_flags import check_network, take_custom_classes
-from instrec.training.folder import is_saved_config, run_of, saved_configs
+from instrec.training.folder import is_before_0_3, is_saved_config, run_of, saved_configs
 from instrec.training.launch import for_this_machine
 from instrec.training.yaml_reader import read_config
 
@@ -51,6 +51,9 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
             files[found[0]].append(found[1])
         else:
             flags += _spelt_out(option, value)
+    run = dict(pairs).get("--run_dir") or (checkpoint and run_of(checkpoint))
+    if command == "fit" and run and is_before_0_3(Path(run).expanduser()):
+        files["--config"] = [*map(_as_released, files["--config"])]
     name = name or (files["--config"][0].stem if files["--config"] else None)
     if checkpoint and not any("model" in read_config(path) for path in files["--config"]):
         files["--config"][:0] = saved_configs(run_of(checkpoint))[-1:]
@@ -68,6 +71,12 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
     inlined = [f"--config={yaml.safe_dump(each, sort_keys=False)}" for each in configs]
     last = [f"--config={yaml.safe_dump({'model': {'init_args': own}})}"] if own else []
     return inlined + flags + last, name
+
+
+def _as_released(path: Path) -> Path:
+    """An older run goes on with the recipe that it began with. `reproduce` keeps those."""
+    frozen = configs_dir() / "papers" / "recipes" / path.name
+    return frozen if path.parent == configs_dir() and frozen.is_file() else path
 
 
 def _is_model(checkpoint: str) -> bool:
@@ -115,10 +124,13 @@ def refuse_url(option: str, path: object) -> None:
         )
 
 
-def _keep_as_trained(recipe: dict[str, Any], run: Path) -> None:
-    """A packaged recipe may have changed since a run, whose weights need what they had then."""
+def _keep_as_trained(content: dict[str, Any], run: Path) -> None:
+    """A packaged recipe may have changed since a run, whose weights and split must stay."""
     for path in saved_configs(run)[-1:]:
-        own = read_config(path).get("model")
+        saved, recipe = read_config(path), content["model"]
+        own, data = saved.get("model"), (saved.get("data") or {}).get("init_args", {})
+        if "val_fraction" in data:
+            content["data"].setdefault("init_args", {})["val_fraction"] = data["val_fraction"]
         if isinstance(own, dict) and own.get("class_path") == recipe["class_path"]:
             options = own.get("init_args", {})
             kept = {key: options[key] for key in options.keys() & {"network", "features", "window"}}
@@ -130,8 +142,8 @@ def _content(
 ) -> dict[str, Any]:
     """A file's settings. jsonargparse would read a path in the system's encoding only."""
     content = read_config(path)
-    if checkpoint and path.parent == configs_dir():
-        _keep_as_trained(content["model"], run_of(checkpoint))
+    if checkpoint and path.parent in (configs_dir(), configs_dir() / "papers/recipes"):
+        _keep_as_trained(content, run_of(checkpoint))
     if content.get("trainer", {}) is None:  # Its lines have been commented out.
         content["trainer"] = {}
     if command != "fit" and is_saved_config(path) and isinstance(content.get("trainer"), dict):

@@ -222,3 +222,17 @@ def test_the_svm_is_fitted_on_all_clips_however_often_it_is_validated(train):
     runs = train(*args), train(*args, "--trainer.val_check_interval=0.25")
     torch.testing.assert_close(*(state(run, "best")["state_dict"] for run in runs))
     assert json.loads((runs[1] / "metrics.json").read_text())["val/f1_macro"] == 1
+
+
+def test_a_run_of_version_0_2_goes_on_with_the_recipe_that_it_began_with(cli, clips, tmp_path):
+    args = (
+        *("fit", "--config=mtf_dnn.yaml", "--data=folder.yaml", f"--data.root={clips}"),
+        *(f"--run_dir={tmp_path}", "--trainer.logger=false", "--report=false"),
+    )
+    assert cli(*args, "--data.val_fraction=0.2", "--trainer.max_epochs=1")[0] == 0
+    assert "another run" in cli(*args)[2]
+    config = tmp_path / "config.yaml"
+    config.write_text(config.read_text().partition("\n")[2])
+    for epochs in (2, 3):
+        assert cli(*args, f"--trainer.max_epochs={epochs}")[0] == 0
+    assert json.loads((tmp_path / "metrics.json").read_text())["val/clips"] == 5
