@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 # The nine of Table 1 in Carvalho et al. 2024, which maps OpenMIC's 20 classes to them. The other
@@ -176,6 +177,15 @@ INSTRUMENTS = {
 PROFILES = {name: each.profile for name, each in INSTRUMENTS.items() if each.profile}
 IRMAS_CODES = dict(sorted((each.irmas, name) for name, each in INSTRUMENTS.items() if each.irmas))
 _SPELLINGS = IRMAS_CODES | {s: name for name, each in INSTRUMENTS.items() for s in each.spellings}
+# The vocabularies that `tag --classes` knows by name.
+VOCABULARIES = {
+    "irmas": tuple(sorted(IRMAS_CODES.values())),
+    "openmic": (
+        *("accordion", "banjo", "bass", "cello", "clarinet", "cymbals", "drums", "flute", "guitar"),
+        *("mallet_percussion", "mandolin", "organ", "piano", "saxophone", "synthesizer"),
+        *("trombone", "trumpet", "ukulele", "violin", "voice"),
+    ),
+}
 # U+200D joins letters in Sinhala and in the scripts of India.
 _SIGNS = re.compile(r"(?<=[^\W\d_])#+|(?<=[^\W_])\++(?![^\W_]|\+)|(?<=[\u0900-\u0dff])\u200d")
 
@@ -219,3 +229,17 @@ def philharmonia_name(folder_name: str) -> str:
 def family_of(name: str) -> str | None:
     """The family of an instrument; a family is its own."""
     return name if name in FAMILIES else INSTRUMENTS.get(name, Instrument()).family
+
+
+def is_kind_of(name: str, general: str, vocabulary: Collection[str]) -> bool:
+    """Whether `general`, a class of `vocabulary`, covers the instrument: "guitar" an electric one.
+
+    Only among nothing but families, as in MoisesDB, is a tuba a "bass" and a harp one of "others".
+    """
+    if name == general or family_of(name) != general:
+        return False
+    if "others" in vocabulary and set(vocabulary) <= set(FAMILIES):
+        return True
+    if general == "bass":
+        return name in ("bass_guitar", "double_bass")
+    return general in ("guitar", "keys", "strings", "wind")

@@ -9,6 +9,7 @@ from typing import get_args
 from instrec.console import say
 from instrec.errors import InstrecError, check_range
 from instrec.inference.aggregation import Aggregation
+from instrec.instruments import VOCABULARIES
 from instrec.library.formats import FORMATS
 from instrec.library.tagging import tag_library
 
@@ -41,6 +42,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--audio-track", type=int, metavar="N", help="the sound track of a video, counted from 1")
     add("--aggregation", choices=get_args(Aggregation), help="in place of the model's own")
     add("--families", action="store_true", help="answer in families; see `instrec calibrate`")
+    add(
+        "--classes",
+        metavar="NAME_OR_FILE",
+        help=f"answer in the labels of {' or '.join(VOCABULARIES)}, or in those of a class map",
+    )
+    add("--class-map", metavar="FILE", help="which labels the model's classes stand for")
+    add("--trust-code", action="store_true", help="import the classes that a model file names")
     add("--device", default="auto", help="cpu, cuda, cuda:1, mps; default: the quicker for the job")
     add = parser.add_argument_group("where the answers go").add_argument
     add("--format", choices=FORMATS, help="default: by the suffix of --output, or table")
@@ -70,8 +78,11 @@ def main(args: list[str]) -> int:
         options.output or sys.stdout,
         model=options.model or "music",
         device=options.device,
+        trust_code=options.trust_code,
         aggregation=options.aggregation,
         families=options.families,
+        classes=options.classes,
+        class_map=options.class_map,
         thresholds=_thresholds(options.threshold) or None,
         audio_track=options.audio_track,
         timeline=options.timeline,

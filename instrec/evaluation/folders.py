@@ -1,21 +1,21 @@
 """Scoring a trained model on every clip of a labelled folder, without a trainer."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from instrec.console import progress, say
-from instrec.data.datasets import label_matrices
-from instrec.errors import AudioError, InstrecError
+from instrec.errors import InstrecError
+from instrec.evaluation.intervals import Interval, Outcomes, intervals
 from instrec.evaluation.metrics import Evaluation
+from instrec.evaluation.predictions import recordings
+from instrec.evaluation.scoring import SplitPredictions, match_classes, predict_clips
 from instrec.evaluation.seen import record_of
+from instrec.inference.class_map import ClassMap, UserMap
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
-from instrec.inference.parallel import run_passes
-from instrec.inference.predict import predict
-from instrec.inference.source import Source
 from instrec.inference.window_scores import FRAME_SECONDS, frame_count
 from instrec.labels.clip import Clip
 from instrec.labels.digests import seen_clips
@@ -23,13 +23,12 @@ from instrec.labels.digests import seen_clips
 
 @dataclass(frozen=True)
 class FolderEvaluation:
-    """The metrics over the classes that the labels name and the model knows.
+    """The metrics over the classes that the model and the labels share.
 
     Attributes:
         clips: Those that could be read, in the order of the evaluation's rows.
         strongest: (clips, classes): when each class scores highest, in seconds into the clip.
-        left_out: The labels that the model does not know.
-        not_labelled: The model's classes that no label names.
+        class_map: Which of the model's classes were matched with which labels.
         unreadable: The files that were not scored, each with the cause.
         seen: How many of the clips the model was trained or validated on.
     """
@@ -37,73 +36,70 @@ class FolderEvaluation:
     evaluation: Evaluation
     clips: list[Clip]
     strongest: np.ndarray
-    left_out: list[str]
-    not_labelled: list[str]
+    class_map: ClassMap
     unreadable: dict[str, str]
     seen: int
 
+    @property
+    def left_out(self) -> list[str]:
+        """The labels that the model does not know."""
+        return self.class_map.left_out
 
-class _ClipSource(Source):
-    def __init__(self, clip: Clip) -> None:
-        super().__init__(str(clip.path))
-        self.clip = clip
+    @property
+    def not_labelled(self) -> list[str]:
+        """The model's classes that no label names."""
+        return self.class_map.not_labelled
 
-    def rough_seconds(self) -> float:
-        span = self.clip.span
-        return span[1] - span[0] if span else super().rough_seconds()
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Under the keys of a run's `metrics.json`, without the split."""
+        flat = self.evaluation.flat("") | self.evaluation.rule("")
+        return {key[1:]: value for key, value in flat.items()}
 
-    def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
-        if self.clip.span is None:
-            yield from super().blocks(sample_rate)
-        else:
-            samples, self.warning = self.clip.read(sample_rate)
-            yield samples
-
-
-def evaluate_clips(model: Model | Ensemble, listed: Sequence[Clip]) -> FolderEvaluation:
-    """With the model's own aggregation and thresholds. Nothing is fitted."""
-    spec = model.spec
-    labelled = {name for clip in listed for name in clip.labels | (clip.known or set())}
-    columns = [column for column, name in enumerate(spec.class_names) if name in labelled]
-    if not (names := tuple(spec.class_names[column] for column in columns)):
-        raise InstrecError(
-            f"The model knows none of the labels ({', '.join(sorted(labelled)[:12])}).\n"
-            f"Its classes are {', '.join(spec.class_names)}."
+    @cached_property
+    def intervals(self) -> dict[str, Interval]:
+        """The metrics' 95% bootstrap intervals, drawn by recording. One recording gives none."""
+        each, groups = self.evaluation, recordings(self.clips)
+        return intervals(
+            Outcomes(
+                each.class_names, each.scores, each.predictions, each.targets, each.known, groups
+            )
         )
-    passes = [(member, member.spec.window) for member in model.models()]
-    sources = [_ClipSource(clip) for clip in listed]
-    clips, scores, strongest, unreadable = [], [], [], {}
-    with closing(run_passes(predict, passes, sources)) as outcomes:
-        for source, outcome in zip(
-            progress(sources, len(sources), "Scoring"), outcomes, strict=True
-        ):
-            if isinstance(outcome, AudioError):
-                say(f"Error: {source.path}: {outcome}")
-                unreadable[str(source.path)] = str(outcome)
-                continue
-            if source.warning:
-                say(f"Warning: {source.path}: {source.warning}")
-            predictions = dict(zip(model.models(), outcome, strict=True))
-            frames = model.frame_scores(predictions, frame_count(outcome[0].duration))
-            clips.append(source.clip)
-            scores.append(model.clip_scores(predictions)[columns])
-            strongest.append(frames.argmax(axis=0)[columns] * FRAME_SECONDS)
-    if not clips:
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `instrec evaluate --format json` prints."""
+        return self.metrics | {
+            "intervals": {key: list(interval) for key, interval in self.intervals.items()},
+            "matched": {
+                match.name: {"model": list(match.classes), "dataset": list(match.labels)}
+                for match in self.class_map.matches
+            },
+            "left_out": self.left_out,
+            "not_labelled": self.not_labelled,
+            "unreadable": self.unreadable,
+        }
+
+
+def evaluate_clips(
+    model: Model | Ensemble, listed: Sequence[Clip], class_map: UserMap | None = None
+) -> FolderEvaluation:
+    """With the model's own aggregation and thresholds. Nothing is fitted."""
+    labels = sorted({name for clip in listed for name in clip.labels | (clip.known or set())})
+    matched = match_classes(model, labels, class_map)
+    by_index, unreadable = predict_clips(model, listed)
+    if not by_index:
         raise InstrecError("None of the clips can be read.")
-    targets, known = label_matrices(clips, names, names)
-    one_each = all(len(clip.labels) == 1 and clip.known is None for clip in clips)
-    evaluation = Evaluation(
-        names,
-        np.array(scores),
-        targets,
-        known,
-        tuple(spec.thresholds[column] for column in columns),
-        spec.top,
-        single_label=one_each and len(names) > 1 and bool(targets.any(axis=1).all()),
-    )
-    left_out = sorted(labelled - set(names))
-    not_labelled = sorted(set(spec.class_names) - labelled)
-    seen = len(seen_clips(clips, record_of(model)))
+    one_each = all(len(listed[i].labels) == 1 and listed[i].known is None for i in by_index)
+    scored = SplitPredictions.of(by_index, listed, matched, one_each)
+    columns, strongest = scored.columns(model), []
+    for clip in scored.clips:
+        frames = model.frame_scores(clip, frame_count(clip[model.models()[0]].duration))
+        strongest.append(columns.scores(frames, model.spec.thresholds).argmax(axis=0))
     return FolderEvaluation(
-        evaluation, clips, np.array(strongest), left_out, not_labelled, unreadable, seen
+        scored.evaluate(model),
+        scored.listed,
+        np.array(strongest) * FRAME_SECONDS,
+        matched,
+        unreadable,
+        seen=len(seen_clips(scored.listed, record_of(model))),
     )

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from instrec.console import progress, say
-from instrec.data import Clip, ClipDataModule
+from instrec.data import ClipDataModule
 from instrec.data.datasets import label_matrices
-from instrec.errors import AudioError, InstrecError
+from instrec.errors import InstrecError
 from instrec.evaluation.metrics import Evaluation
+from instrec.evaluation.scoring import predict_clips
 from instrec.evaluation.seen import leak
 from instrec.inference.aggregation import SONG_METHODS, aggregate
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
-from instrec.inference.predict import predict_samples
 from instrec.inference.songs import family_members, family_scores
 from instrec.inference.spec import SongCalibration
 from instrec.inference.thresholds import best_methods, fit_thresholds
@@ -60,20 +59,12 @@ def _score_songs(
     members: Sequence[Sequence[str]],
 ) -> tuple[list[np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """Each song's (windows, families) scores; the (songs, families) targets and known mask."""
-    listed, rate = data.splits[split], max(each.sample_rate for each in model.models())
     if message := leak("The model", model, data.recordings(split), split):
         raise InstrecError(message)
-    clips: list[Clip] = []
-    windows = []
-    for clip, _ in progress(listed, len(listed), f"Scoring {split} songs"):
-        try:
-            samples = clip.read(rate)[0]
-        except AudioError as error:
-            say(f"Skipped {clip.path}, which has a stem that cannot be used: {error}")
-            continue
-        scores = model.window_scores(predict_samples(model, [samples], rate)[0])
-        windows.append(family_scores(scores, model.spec.class_names, members))
-        clips.append(clip)
-    if len(clips) <= len(listed) / 2:
-        raise InstrecError(f"Only {len(clips)} of the {len(listed)} {split} songs can be read.")
-    return windows, label_matrices(clips, names, names)
+    listed = [clip for clip, _ in data.splits[split]]
+    songs = predict_clips(model, listed, f"Scoring {split} songs")[0]
+    if len(songs) <= len(listed) / 2:
+        raise InstrecError(f"Only {len(songs)} of the {len(listed)} {split} songs can be read.")
+    own = model.spec.class_names
+    windows = [family_scores(model.window_scores(song), own, members) for song in songs.values()]
+    return windows, label_matrices([listed[index] for index in songs], names, names)

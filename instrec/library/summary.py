@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from instrec.console import printable
+from instrec.inference.class_map import ClassMap
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Summary:
         written: Those whose "tags" or "labels" were changed, if that was asked for.
         unwritten: Those whose "tags" or "labels" could not be written.
         kept_tags: Those whose field INSTRUMENTS somebody else had set.
+        class_map: How the model's classes became the answers' labels, if others were asked for.
     """
 
     files: int
@@ -30,11 +32,19 @@ class Summary:
     written: Counter[str] = field(default_factory=Counter)
     unwritten: Counter[str] = field(default_factory=Counter)
     kept_tags: int = 0
+    class_map: ClassMap | None = None
 
     @property
     def notes(self) -> list[str]:
-        """Sentences on what was written, and what was left alone."""
-        notes = [
+        """Sentences on what was matched, what was written, and what was left alone."""
+        notes = self.class_map.notes() if self.class_map else []
+        if self.class_map:
+            for what, names in (
+                ("what the model lacks", self.class_map.left_out),
+                ("the model's other classes", self.class_map.not_labelled),
+            ):
+                notes += [f"The answers leave out {what}: {', '.join(names)}."] * bool(names)
+        notes += [
             f"Wrote the {kind} of {count} of {self.files} files."
             for kind, count in self.written.items()
         ]

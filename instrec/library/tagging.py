@@ -12,6 +12,7 @@ from instrec.errors import InstrecError, suggest
 from instrec.files.outputs import Output, check_outputs, is_results, is_tag_page, model_files
 from instrec.files.storage import open_text
 from instrec.inference.aggregation import Aggregation
+from instrec.inference.class_map import UserMap
 from instrec.library.batch import TaggingJob
 from instrec.library.formats import FORMATS, write_results
 from instrec.library.inputs import Inputs
@@ -28,8 +29,11 @@ def tag_library(
     device: str = "auto",
     aggregation: Aggregation | None = None,
     families: bool = False,
+    classes: str | Path | None = None,
+    class_map: UserMap | None = None,
     thresholds: float | Mapping[str, float] | None = None,
     audio_track: int | None = None,
+    trust_code: bool = False,
     timeline: bool = False,
     format: str | None = None,
     resume: bool = False,
@@ -41,7 +45,7 @@ def tag_library(
 ) -> Summary:
     """Tag files, folders and playlists, and write the results to a file or an open stream.
 
-    The options are the flags of `instrec tag`; those up to `audio_track` go to `Recognizer.load`.
+    The options are the flags of `instrec tag`; those up to `trust_code` go to `Recognizer.load`.
     A wrong call raises `InstrecError`. A file that fails is only counted in the summary.
     """
     file = Path(output) if isinstance(output, str | os.PathLike) else None
@@ -65,6 +69,7 @@ def tag_library(
         outputs = [Output(file, is_results), Output(journal.progress_file, is_results)]
         used: list[str | Path] = [*inputs.files, *inputs.playlists]
         used += [each for name in models for each in model_files(os.fspath(name))]
+        used += [each for each in (classes, class_map) if isinstance(each, str | Path)]
         check_outputs([*outputs, Output(page, is_tag_page)], used)
         label_folder = LabelFolder(Path(labels), inputs.sources) if labels else None
         journal.lock()
@@ -76,10 +81,13 @@ def tag_library(
             device=device,
             aggregation=aggregation,
             families=families,
+            classes=classes,
+            class_map=class_map,
             thresholds=thresholds,
             audio_track=audio_track,
+            trust_code=trust_code,
         )
-        names = recognizer.class_names
+        names, summary.class_map = recognizer.class_names, recognizer.class_map
         for name in (wanted := [str(each) for each in _listed(only)]):
             if name not in names:
                 raise InstrecError(f"The model has no class {name!r}. {suggest(name, names)}")
@@ -93,7 +101,7 @@ def tag_library(
             write_tags=write_tags or overwrite_tags,
             overwrite_tags=overwrite_tags,
             keep=bool(file or page),
-            new_options=thresholds is not None or audio_track is not None,
+            new_options=any(e is not None for e in (thresholds, audio_track, summary.class_map)),
         )
         _write_results(batch, inputs.files, output, timeline)
         if page:

@@ -1,7 +1,7 @@
 """Validation, test and prediction on whole clips, with the code that tagging uses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,21 @@ from lightning import Trainer
 from instrec.console import say
 from instrec.data.base import labelled_data
 from instrec.data.cache import Entry
-from instrec.data.datasets import label_matrices
 from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError
 from instrec.evaluation.metrics import Evaluation
+from instrec.evaluation.scoring import SplitPredictions as SplitPredictions
+from instrec.evaluation.scoring import match_classes
 from instrec.evaluation.seen import leak
+from instrec.inference.class_map import ClassMap
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model, Predictions
 from instrec.inference.predict import predict_samples
 from instrec.inference.recognizer import Recognizer
 from instrec.inference.result import summarise
-from instrec.inference.thresholds import fit_thresholds
 from instrec.inference.torch_model import TorchModel
 from instrec.inference.window_scores import WindowScores
-from instrec.labels.clip import Clip, Split
+from instrec.labels.clip import Split
 from instrec.models.distributed import gather
 from instrec.networks.mtf import SVM
 
@@ -36,42 +37,6 @@ _SCORED: dict[str, tuple[Split, ...]] = {
     "validate": ("val",),
     "test": ("test",),
 }
-
-
-@dataclass(frozen=True)
-class SplitPredictions:
-    """The predictions for a split's clips, and the (clips, classes) truth."""
-
-    indices: list[int]
-    listed: list[Clip]
-    clips: list[Predictions]
-    targets: np.ndarray
-    known: np.ndarray
-    single_label: bool
-
-    def evaluate(self, model: Model | Ensemble) -> Evaluation:
-        spec = model.spec
-        return Evaluation(
-            spec.class_names,
-            np.array([model.clip_scores(clip) for clip in self.clips]),
-            self.targets,
-            self.known,
-            spec.thresholds,
-            spec.top,
-            self.single_label,
-            [model.window_scores(clip) for clip in self.clips],
-        )
-
-    def fit_thresholds(
-        self,
-        model: Model | Ensemble,
-        fallback: tuple[float, ...],
-        lowest: float = 0,
-        highest: float = 1,
-    ) -> None:
-        fitted = fit_thresholds(self.evaluate(model).scores, self.targets, self.known, fallback)
-        fitted = tuple(min(max(lowest, threshold), highest) for threshold in fitted)
-        model.spec = replace(model.spec, thresholds=fitted)  # type: ignore[assignment]
 
 
 class Evaluator:
@@ -95,6 +60,22 @@ class Evaluator:
                 if strict or split == "test":
                     raise InstrecError(message)
                 self._warn("seen", f"Warning: the val scores will be too high. {message}", trainer)
+        if trainer.state.fn in ("validate", "test") and labelled_data(trainer).class_map:
+            # A slip in the user's map should not cost a pass over the split.
+            whole: Any = trainer.lightning_module.model
+            self._match(whole, trainer)
+
+    def _match(self, model: Model | Ensemble, trainer: Trainer) -> ClassMap:
+        data = labelled_data(trainer)
+        matched = match_classes(model, data.class_names, data.class_map)
+        if notes := matched.notes():
+            for what, names in (
+                ("what the model lacks", matched.left_out),
+                ("what the dataset does not label", matched.not_labelled),
+            ):
+                notes += [f"The scores leave out {what}: {', '.join(names)}."] * bool(names)
+            self._warn("classes", "\n".join(notes), trainer)
+        return matched
 
     def _warn(self, topic: str, message: str, trainer: Trainer) -> None:
         if trainer.is_global_zero and topic not in self._warned:
@@ -110,30 +91,16 @@ class Evaluator:
         # A distributed sampler repeats clips to make the shares equal; the dict drops the repeats.
         by_clip = dict(gather(trainer, self._pending))
         self._pending = []
-        data, indices, names = labelled_data(trainer), sorted(by_clip), model.spec.class_names
-        if not set(names) & set(data.class_names):
-            raise InstrecError(
-                f"The model knows none of the dataset's classes ({', '.join(data.class_names)})."
-            )
-        stored = data.stored(split)
+        data = labelled_data(trainer)
+        listed = [each.clip for each in data.stored(split)]
         limit = trainer.limit_val_batches if split == "val" else trainer.limit_test_batches
         if limit == 1 and isinstance(limit, float) and not trainer.sanity_checking:
-            check_count(f"the {split} split", len(indices), len(stored))
-        broken = [i for i in indices if not all(np.isfinite(s.logits).all() for s in by_clip[i])]
-        if broken and len(broken) < len(indices):
-            raise InstrecError(f"The model's outputs are NaN for {stored[broken[0]].clip.path}.")
-        if broken:
-            raise InstrecError("The model's outputs are NaN. Lower its learning rate.")
-        if lacking := ", ".join(sorted(set(data.class_names) - set(names))):
-            self._warn("classes", f"The scores leave out what the model lacks: {lacking}.", trainer)
-        targets, known = label_matrices([stored[i].clip for i in indices], names, data.class_names)
-        self.predictions[split] = SplitPredictions(
-            indices,
-            [stored[i].clip for i in indices],
-            [dict(zip(model.models(), by_clip[i], strict=True)) for i in indices],
-            targets,
-            known,
-            single_label=data.is_single_label(split) and bool(targets.any(axis=1).all()),
+            check_count(f"the {split} split", len(by_clip), len(listed))
+        self.predictions[split] = SplitPredictions.of(
+            {i: dict(zip(model.models(), each, strict=True)) for i, each in by_clip.items()},
+            listed,
+            self._match(model, trainer),
+            data.is_single_label(split),
         )
         return self.predictions[split]
 

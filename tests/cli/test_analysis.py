@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import onnxruntime
 import pytest
+import soundfile
 import torch
 import yaml
 from torch import nn
@@ -143,7 +144,8 @@ def test_calibrate_prints_the_tables_and_stores_families(cli, trained, clips, tm
     for index in range(16):
         name, stem = (("cello", "bowed_strings"), ("flute", "wind"))[index % 2]
         (song := tmp_path / "songs" / str(index) / stem).mkdir(parents=True)
-        shutil.copy(clips / name / f"{index // 2}.wav", song / "a.wav")
+        samples, rate = soundfile.read(clips / name / f"{index // 2}.wav")
+        soundfile.write(song / "a.wav", samples[::-1], rate)  # Its training clips are refused.
         stems = [{"stemName": stem, "tracks": [{"id": "a", "extension": "wav"}]}]
         (song.parent / "data.json").write_text(json.dumps({"stems": stems}))
     model = shutil.copy(trained / "model.safetensors", tmp_path)
