@@ -15,7 +15,7 @@ from instrec.console import printable_lines
 SPLIT_COLOURS = {"train": "tab:blue", "val": "tab:orange", "test": "tab:green"}
 _MAX_COLUMNS = 4
 _WIDTH = 3.4  # Inches, which a page of 360 px shows at full size.
-_LINE = 0.17  # Inches for a line of small text.
+_LINE = 0.18  # Inches for a line of small text.
 
 
 def plain(text: str) -> str:
