@@ -218,7 +218,8 @@ class WaveGAN(LightningModule):
             f"{split}/clips": float(len(real)),
         }
         self._metrics |= metrics
-        self.log_dict(metrics, sync_dist=True, logger=self.trainer.state.fn == "fit")
+        to_logger = self.trainer.state.fn == "fit" and bool(self.trainer.loggers)
+        self.log_dict(metrics, sync_dist=True, logger=to_logger)
 
     def _fake(self, count: int) -> Tensor:
         return self.generator(self.generator.latents(count).to(self.device))

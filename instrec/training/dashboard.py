@@ -17,7 +17,7 @@ from instrec.reports.run_report import add_generated, is_headline
 from instrec.training.checkpoints import load_checkpoint
 from instrec.training.curves import Curves
 from instrec.training.folder import flatten
-from instrec.training.provenance import provenance
+from instrec.training.reproducibility import code_and_split
 from instrec.training.tracking import RunLogger
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Dashboard(Curves):
         config, model = dict(self.run.settings), trainer.lightning_module
         data = trainer.datamodule  # type: ignore[attr-defined]
         if isinstance(data, ClipDataModule) and self.run.command != "predict":
-            config |= provenance(data)
+            config |= code_and_split(data)
         if isinstance(model, EnsembleClassifier):
             config["members"] = [_run_name(Path(member)) for member in model.members]
         for logger in trainer.loggers:
@@ -112,7 +112,8 @@ class Dashboard(Curves):
             run.summary.update(scores | details)
             report.log(run)
             model = trainer.lightning_module
-            if self.run.log_model and (fitted or isinstance(model, EnsembleClassifier)):
+            fused = isinstance(model, EnsembleClassifier) and len(model.members) > 1
+            if self.run.log_model and (fitted or fused):
                 file = "best.ckpt" if isinstance(model, WaveGAN) else "model.safetensors"
                 _log_model(run, self.run.folder / file, scores)
 

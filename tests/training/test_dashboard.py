@@ -14,7 +14,7 @@ from torch.utils.data import DataLoader
 from instrec.data import FolderDataModule
 from instrec.training import curves
 from instrec.training.checkpoints import load_checkpoint
-from instrec.training.provenance import git_commit, split_hash
+from instrec.training.reproducibility import git_commit, split_hash
 
 CURVES = ("loss", "lr", "grad_norm", "clips_per_second", "data_wait_share")
 

@@ -15,7 +15,7 @@ from instrec.labels.clip import SPLITS
 _LIBRARIES = ("torch", "lightning", "torchmetrics", "timm", "numpy")
 
 
-def provenance(data: ClipDataModule) -> dict[str, Any]:
+def code_and_split(data: ClipDataModule) -> dict[str, Any]:
     versions = {"instrec": instrec.__version__, "python": platform.python_version()}
     # An installed instrec may lie inside somebody else's checkout, in its virtual environment.
     source = Path(instrec.__file__).parents[1]
