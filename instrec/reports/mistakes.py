@@ -47,7 +47,7 @@ def worst_mistakes(
             chosen = wrong[row] & columns
             pairs = zip(names[chosen], evaluation.scores[row, chosen], strict=True)
             findings[kind] = [f"{name} ({score:.2f})" for name, score in pairs]
-        offset = max(0.0, float(strongest(row, errors[row].argmax())) - _LEAD_IN_SECONDS)
+        offset, samples = _around(clip, float(strongest(row, errors[row].argmax())))
         start = (clip.span[0] if clip.span else 0.0) + offset
         where = f" from {int(start) // 60}:{int(start) % 60:02}" if start else ""
         path, labels = printable(clip.path), ", ".join(sorted(clip.labels)) or "no instrument"
@@ -55,13 +55,26 @@ def worst_mistakes(
         cells: dict[str, str | float] = {"path": path, "start": round(start, 2), "labels": labels}
         cells |= {kind: ", ".join(some) for kind, some in findings.items()}
         caption = f"{path}{where}, labelled {labels}: {found}"
-        try:
-            sounds.append(Sound(caption, excerpt(clip, offset, _SAMPLE_RATE), _SAMPLE_RATE, cells))
-        except AudioError:  # Such as features that came without their audio.
+        if samples is None:
             unheard.append(caption)
+        else:
+            sounds.append(Sound(caption, samples, _SAMPLE_RATE, cells))
     note = f"The worst {len(worst)} of {len(mistaken)} clips with mistakes."
     if unheard:
         note += f" These have no audio that can be read: {'. '.join(unheard)}."
     return ReportSection(
         title, sounds=sounds, note=note if len(worst) else "No clip has a mistake."
     )
+
+
+def _around(clip: Clip, seconds: float) -> tuple[float, np.ndarray | None]:
+    """An excerpt with this moment in it, and its offset. A short clip is heard whole."""
+    offset = max(0.0, seconds - _LEAD_IN_SECONDS)
+    try:
+        samples = excerpt(clip, offset, _SAMPLE_RATE)
+        if offset and (lacking := _EXCERPT_SECONDS - len(samples) / _SAMPLE_RATE) > 0:
+            offset = max(0.0, offset - lacking)
+            samples = excerpt(clip, offset, _SAMPLE_RATE)
+    except AudioError:  # Such as features that came without their audio.
+        return 0.0, None
+    return offset, samples

@@ -74,6 +74,23 @@ def test_the_worst_mistake_comes_first_and_one_without_audio_is_still_named(clip
     assert "gone.wav, labelled cello: missed cello (0.30)" in section.note
 
 
+@pytest.mark.parametrize(("seconds", "moment", "start"), [(5, 4, 0), (20, 7, 5), (20, 19, 12)])
+def test_a_mistake_is_heard_where_it_is(write_tone, tmp_path, seconds, moment, start):
+    clip = Clip(write_tone(tmp_path / "a.wav", seconds=seconds), frozenset())
+    values = np.array([[0.9]])
+    evaluation = Evaluation(("cello",), values, values < 0, values > 0, (0.5,))
+    [sound] = worst_mistakes("", evaluation, [clip], lambda *_: moment, 1).sounds
+    assert sound.cells["start"] == start
+    assert len(sound.samples) / sound.sample_rate == pytest.approx(min(8, seconds), abs=0.01)
+
+
+def test_a_long_title_stays_inside_its_figure():
+    title = f"truth: none\nanswer: {', '.join(['acoustic_guitar'] * 5)}"
+    figure = plots.spectrogram(title, np.eye(4), 1, np.eye(4))
+    box = figure.texts[0].get_window_extent()
+    assert 0 < box.x0 < box.x1 < figure.bbox.width and box.y0 > figure.axes[0].bbox.y1
+
+
 @pytest.mark.extra
 def test_a_page_fits_a_phone(trained, tmp_path):
     if not (browser := shutil.which("chromium")):
