@@ -11,7 +11,7 @@ from instrec.files.tables import read_text
 from instrec.labels.clip import Clip
 from instrec.labels.digests import recording_digests, seen_clips
 from instrec.labels.folders import MANIFEST, list_folder
-from instrec.labels.joining import KINDS, among, classes_of
+from instrec.labels.joining import among, classes_of, kinds_in
 
 
 def extra_clips(
@@ -45,7 +45,7 @@ def extra_clips(
     if not clips:
         raise InstrecError(f"There are no labelled audio files in {folder}.")
     classes = frozenset(class_names)
-    accepted = classes.union(*(kinds for broad, kinds in KINDS.items() if broad in classes))
+    accepted = classes.union(*kinds_in(classes).values())
     for clip in clips:
         for name in clip.labels - accepted:
             hint = f"{suggest(name, class_names)}\nTo add its classes, use --data combined.yaml."

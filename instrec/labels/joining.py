@@ -1,15 +1,21 @@
 """What a clip's labels still say among the classes of other datasets."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
+from instrec.instruments import INSTRUMENTS, is_kind_of
 from instrec.labels.clip import Clip
 
-# OpenMIC's broad classes. Without them, IRMAS's guitars would never be absent beside OpenMIC.
-KINDS = {
-    "guitar": frozenset({"acoustic_guitar", "electric_guitar"}),
-    "bass": frozenset({"bass_guitar", "double_bass"}),
-}
+
+@cache
+def kinds_in(vocabulary: frozenset[str]) -> dict[str, frozenset[str]]:
+    """The instruments that each general class covers, as "guitar" does the two guitars."""
+    covered = {
+        general: frozenset(name for name in INSTRUMENTS if is_kind_of(name, general, vocabulary))
+        for general in vocabulary
+    }
+    return {general: kinds for general, kinds in covered.items() if kinds}
 
 
 def classes_of(clips: Sequence[Clip]) -> frozenset[str]:
@@ -17,7 +23,9 @@ def classes_of(clips: Sequence[Clip]) -> frozenset[str]:
     return frozenset(name for clip in clips for name in clip.labels | (clip.known or set()))
 
 
-def among(clip: Clip, labelled: Set[str], classes: Set[str], beside_fuller: bool) -> Clip:
+def among(
+    clip: Clip, labelled: frozenset[str], classes: frozenset[str], beside_fuller: bool
+) -> Clip:
     """`clip`, from a dataset that labels `labelled`, with what is known of `classes`.
 
     Args:
@@ -27,15 +35,14 @@ def among(clip: Clip, labelled: Set[str], classes: Set[str], beside_fuller: bool
     labels, known = set(clip.labels), set(labelled if clip.known is None else clip.known)
     if clip.predominant and beside_fuller:
         known = set(labels)
-    for broad, kinds in KINDS.items():
-        if broad in labelled:
-            if broad in known - labels:
-                known |= kinds - labelled
-        elif labels & kinds:
-            labels.add(broad)
-            known.add(broad)
-        elif kinds <= known:
-            known.add(broad)
+    # Without this, IRMAS's guitars would never be absent beside OpenMIC.
+    for general, kinds in kinds_in(labelled).items():
+        if general in known - labels:
+            known |= kinds - labelled
+    for general, kinds in kinds_in(classes).items():
+        if general not in labelled and (labels & kinds or kinds <= known):
+            known.add(general)
+            labels |= {general} if labels & kinds else set()
     is_whole = clip.known is None and known >= classes
     return replace(
         clip,

@@ -80,7 +80,7 @@ def test_joining_never_says_what_is_untrue(playing, labelled, unknown, predomina
     if predominant:
         labels, known = frozenset(sorted(labels)[:1]), None
     clip = Clip(Path(), labels, known=known, predominant=predominant)
-    joined = among(clip, labelled, set(NAMES), beside_fuller=True)
+    joined = among(clip, labelled, frozenset(NAMES), beside_fuller=True)
     assert joined.labels >= labels
     assert joined.labels == playing & (set(NAMES) if joined.known is None else joined.known)
 
