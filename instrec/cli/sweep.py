@@ -12,8 +12,8 @@ def main(args: list[str]) -> int:
         prog="instrec sweep",
         description="Run the grid or random search of a W&B sweep file without a server, and test "
         "only the winner. Run it again to resume. Several copies share the work.",
-        epilog="The --data, --model, --trainer, --report and --log_model flags of `fit` are passed "
-        "on to every trial, such as --data.root DIR.",
+        epilog="Flags of `fit`, such as --data.root DIR or --trainer.max_epochs 5, are passed on "
+        "to every trial.",
         allow_abbrev=False,
     )
     add = parser.add_argument
@@ -21,7 +21,7 @@ def main(args: list[str]) -> int:
     add("--output", type=Path, required=True, metavar="DIR", help="for the runs")
     add("--count", type=int, metavar="N", help="the number of trials; default: the file's run_cap")
     add("--dry-run", action="store_true", help="print the trials that are left, and run none")
-    groups = ("data", "model", "trainer", "report", "log_model")
+    groups = ("data", "model", "trainer", "optimizer", "lr_scheduler", "report", "log_model")
     options, flags = parse_with_fit_flags(parser, args, groups)
 
     from instrec.experiments.scheduler import command_line, exit_status

@@ -44,6 +44,8 @@ class Estimate:
     difference_interval: Interval | None = None
 
     def text(self) -> str:
+        if self.key == "parameters":
+            return f"{self.mean:.0f}"
         deviation = "" if self.deviation is None else f" ± {self.deviation:.3f}"
         return f"{self.mean:.3f}{deviation}{interval_text(self.interval, '.3f')}"
 

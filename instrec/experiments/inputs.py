@@ -1,5 +1,7 @@
-"""What `instrec reproduce` reads: a paper's file, the settings of a command, and the dataset."""
+"""What `reproduce` and `sweep` read: a paper's file, the settings of a command, and the dataset."""
 
+import logging
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,18 +64,35 @@ def open_data(flags: Sequence[str]) -> "ClipDataModule":
     """The data module that `fit` would build. A wrong flag is refused here, before any run."""
     from lightning import LightningDataModule, Trainer
 
-    from instrec.data import ClipDataModule
+    from instrec.networks.class_spec import working_folder_on_path
     from instrec.training.parser import Parser
 
     parser = Parser(prog="instrec")
     parser.add_argument("--config", action="config")
     parser.add_lightning_class_args(LightningDataModule, "data", subclass_mode=True)
     parser.add_lightning_class_args(Trainer, "trainer")
-    config = parser.parse_args(arrange("fit", flags)[0])
-    try:
-        data = parser.instantiate(config).data
-    except ValueError as error:  # jsonargparse wraps what a constructor raises.
-        parser.error(str(error))
+    with working_folder_on_path():
+        config = parser.parse_args(arrange("fit", flags)[0])
+        try:
+            data = parser.instantiate(config).data
+        except ValueError as error:  # jsonargparse wraps what a constructor raises.
+            parser.error(str(error))
+    return _labelled(data)
+
+
+def data_of_fit(args: Sequence[str]) -> "ClipDataModule":
+    """The same from all the arguments of a `fit`, whose model is thus checked as well."""
+    from instrec.networks.class_spec import working_folder_on_path
+    from instrec.training.lightning_cli import InstrecCLI
+
+    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)  # It announces the seed.
+    with working_folder_on_path(), warnings.catch_warnings(action="ignore"):  # The run will warn.
+        return _labelled(InstrecCLI("fit", list(args), with_trainer=False).datamodule)
+
+
+def _labelled(data: object) -> "ClipDataModule":
+    from instrec.data import ClipDataModule
+
     if not isinstance(data, ClipDataModule):
         raise InstrecError("This needs a labelled dataset, such as --data folder.yaml.")
     return data

@@ -86,14 +86,15 @@ def _named_as(first: ScoredRun, run: ScoredRun) -> Outcomes | None:
 def _identities(folder: Path, saved: SavedPredictions) -> dict[str, list[str]]:
     clips = list(zip(saved.paths, saved.spans, strict=True))
     start = commonprefix(saved.paths)  # noqa: RUF071 - the paths may be another system's
-    root = len(re.sub(r"[^/\\]*$", "", start))
-    found = {"path": [f"{path[root:]} {span}" for path, span in clips]}
+    root = re.sub(r"[^/\\]*$", "", start)
+    found = {"path": [f"{path.replace(root, '')} {span}" for path, span in clips]}
     if (split_file := folder / "split.csv").is_file():
         rows = {
             (row["path"], (row.number("start"), row.number("end")) if row["end"] else None): row
             for row in read_table(split_file, ("path", "start", "end", *_HASHES))
         }
         listed = [rows.get((csv_text(path), span)) for path, span in clips]
-        if None not in listed:  # A mixture is not among the clips that it was made from.
-            found |= {kind: [row[kind] for row in listed if row] for kind in _HASHES}
+        for kind in _HASHES:  # A mixture is not listed, and keeps its name.
+            named = zip(listed, found["path"], strict=True)
+            found[kind] = [row[kind] if row else name for row, name in named]
     return found

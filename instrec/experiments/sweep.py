@@ -1,28 +1,24 @@
 """A sweep without a server: its trials are scored on validation clips, and its winner tested."""
 
-import io
 import json
 import statistics
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import yaml
 
 from instrec.console import say
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.experiments.comparison import compare
 from instrec.experiments.comparison_table import Comparison
 from instrec.experiments.finished_run import REPEATS, read_metrics
-from instrec.experiments.inputs import open_data
+from instrec.experiments.inputs import data_of_fit
 from instrec.experiments.output_folder import OutputFolder
 from instrec.experiments.plan import Step
 from instrec.experiments.scheduler import check_alone, unfinished, work
 from instrec.experiments.sweep_file import MOST_TRIALS, SweepMetric, Trial, read_sweep
 from instrec.files.storage import write_text
 from instrec.files.tables import read_table
-from instrec.labels.digests import fingerprint
+from instrec.labels.digests import clip_digests, fingerprint
 
 # They change what a run writes and not what it learns, so a saved config does not hold them.
 _OUTPUT_FLAGS = ("--report=", "--log_model=")
@@ -119,7 +115,9 @@ def _steps(
     steps = {}
     for trial in trials:
         folder = output / f"trial-{fingerprint(sorted(flags_of(trial)))[:8]}"
-        args = ("fit", *own, *flags_of(trial), *flags, "--test_after_fit=false")
+        # A class must be chosen before its arguments, whichever of the three names it.
+        ordered = sorted([*own, *flags_of(trial), *flags], key=lambda flag: _name(flag).count("."))
+        args = ("fit", *ordered, "--test_after_fit=false")
         portable = tuple(arg for arg in args if not arg.startswith(_OUTPUT_FLAGS))
         steps[folder] = (
             Step(folder.name, folder, (*args, f"--run_dir={folder}"), portable, ()),
@@ -130,12 +128,7 @@ def _steps(
 
 def _look_at_data(step: Step, trial: Trial) -> dict[str, str]:
     """What all trials of a folder must agree on. A wrong flag is refused here, before any run."""
-    from instrec.training.commands import run_command
-
-    with redirect_stdout(config := io.StringIO()), suppress(SystemExit):
-        run_command("fit", [*step.args[1:], "--print_config"])
-    section = {"data": yaml.safe_load(config.getvalue()).get("data")}
-    data = open_data([f"--config={json.dumps(section)}"])
+    data = data_of_fit(step.args[1:])
     data.fetch()
     swept = [name for name in trial if "decision" in name and "threshold" in f"{name}{trial[name]}"]
     if swept and data.is_single_label("val"):
@@ -144,7 +137,8 @@ def _look_at_data(step: Step, trial: Trial) -> dict[str, str]:
             f"{swept[0]} cannot change the validation F1. To validate on mixtures of those clips "
             "as well, add --data.val_mixtures 1000."
         )
-    listed = {(digest, *sorted(c.labels)) for each in data.splits.values() for c, digest in each}
+    clips = data.recordings()
+    listed = zip(clip_digests(clips), (sorted(clip.labels) for clip in clips), strict=True)
     return {"the dataset's fingerprint": fingerprint(sorted(listed))[:12]}
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import shlex
 from pathlib import Path
 
 import pytest
@@ -74,6 +75,13 @@ def test_the_last_copy_tests_the_winner_among_the_settings_that_did_not_fail(swe
     assert sweep.ran == ["fit 1 0", "fit 2 1", "test 2 0", "test 2 1"]
     sweep.failing = ()
     assert f"Winner: --{RATE}=1" in sweep(metric=lowest)[1]
+
+
+def test_a_class_comes_before_its_arguments_and_the_users_flags_win(sweep):
+    parameters = {"optimizer.lr": {"value": 0.1}, "model.window": {"value": {"pad": None}}}
+    words = shlex.split(sweep("--dry-run", "--optimizer", "SGD", parameters=parameters)[1])
+    assert words.index("--optimizer=SGD") < words.index("--optimizer.lr=0.1")
+    assert '--model.window={"pad": null}' in words and "--data.root=DIR" not in words
 
 
 def test_a_swept_threshold_gets_a_note_and_a_misspelt_metric_costs_one_trial(sweep):
