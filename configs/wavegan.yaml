@@ -10,6 +10,5 @@ data:
   class_path: instrec.data.DemoDataModule
   init_args:
     batch_size: 64
-    val_fraction: 0.2
 trainer:
   max_steps: 20000

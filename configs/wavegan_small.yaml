@@ -11,6 +11,5 @@ data:
   class_path: instrec.data.DemoDataModule
   init_args:
     batch_size: 8
-    val_fraction: 0.2
 trainer:
   max_steps: 2400

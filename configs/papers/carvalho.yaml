@@ -11,23 +11,23 @@ flags:
     monitor: loss, patience: 3}'
   epochs: --trainer.max_epochs=-1
   # The encoder that the paper chooses for its Tables 4 to 6.
-  chosen: --config=openmic_beats.yaml
+  chosen: --config=papers/recipes/openmic_beats.yaml
 small:
   epochs: --trainer.max_epochs=50
-  chosen: --config=embedding_mlp.yaml --model.encoder.name=mn04
+  chosen: --config=papers/recipes/embedding_mlp.yaml --model.encoder.name=mn04
 small_note: >-
   EfficientAT's small encoder mn04 takes the place of the paper's three, and the MLP trains for at
   most 50 epochs. The paper's values in Tables 4 to 6 are for BEATs.
 
 runs:
-  musicfm_1s: fit --config=openmic_musicfm.yaml @training --model.encoder.support_seconds=1
-  musicfm_3s: fit --config=openmic_musicfm.yaml @training --model.encoder.support_seconds=3
-  musicfm_5s: fit --config=openmic_musicfm.yaml @training --model.encoder.support_seconds=5
-  musicfm_10s: fit --config=openmic_musicfm.yaml @training --model.encoder.support_seconds=10
-  passt_1s: fit --config=openmic_passt.yaml @training --model.encoder.support_seconds=1
-  passt_3s: fit --config=openmic_passt.yaml @training --model.encoder.support_seconds=3
-  passt_5s: fit --config=openmic_passt.yaml @training --model.encoder.support_seconds=5
-  passt_10s: fit --config=openmic_passt.yaml @training --model.encoder.support_seconds=10
+  musicfm_1s: fit --config=papers/recipes/openmic_musicfm.yaml @training --model.encoder.support_seconds=1
+  musicfm_3s: fit --config=papers/recipes/openmic_musicfm.yaml @training --model.encoder.support_seconds=3
+  musicfm_5s: fit --config=papers/recipes/openmic_musicfm.yaml @training --model.encoder.support_seconds=5
+  musicfm_10s: fit --config=papers/recipes/openmic_musicfm.yaml @training --model.encoder.support_seconds=10
+  passt_1s: fit --config=papers/recipes/openmic_passt.yaml @training --model.encoder.support_seconds=1
+  passt_3s: fit --config=papers/recipes/openmic_passt.yaml @training --model.encoder.support_seconds=3
+  passt_5s: fit --config=papers/recipes/openmic_passt.yaml @training --model.encoder.support_seconds=5
+  passt_10s: fit --config=papers/recipes/openmic_passt.yaml @training --model.encoder.support_seconds=10
   chosen_1s: fit @chosen @training --model.encoder.support_seconds=1
   chosen_3s: fit @chosen @training --model.encoder.support_seconds=3
   chosen_5s: fit @chosen @training --model.encoder.support_seconds=5

@@ -6,7 +6,7 @@ data: --data=irmas.yaml --data.val_fraction=0.15
 flags:
   # Section III-C. Training stops when the validation loss has not fallen for more than two epochs.
   training: >-
-    --config=han.yaml --data.batch_size=128 --model.crops=tiles @epochs
+    --config=papers/recipes/han.yaml --data.batch_size=128 --model.crops=tiles @epochs
     '--model.optimizer={name: adam, learning_rate: 0.001, weight_decay: 0, schedule: constant,
     monitor: loss, patience: 3}'
     '--model.augment={gain_db: 0, pitch_semitones: 0, mix: 0, mixup: 0, time_mask: 0,

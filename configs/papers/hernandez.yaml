@@ -17,10 +17,10 @@ small:
 small_note: The networks are the paper's, but train for at most 30 epochs.
 
 runs:
-  heads_1: fit --config=timbre_paper.yaml @training --model.network.heads=1
-  heads_8: fit --config=timbre_paper.yaml @training --model.network.heads=8
-  heads_16: fit --config=timbre_paper.yaml @training --model.network.heads=16
-  fc: fit --config=timbre_fc.yaml @training
+  heads_1: fit --config=papers/recipes/timbre_paper.yaml @training --model.network.heads=1
+  heads_8: fit --config=papers/recipes/timbre_paper.yaml @training --model.network.heads=8
+  heads_16: fit --config=papers/recipes/timbre_paper.yaml @training --model.network.heads=16
+  fc: fit --config=papers/recipes/timbre_fc.yaml @training
 
 tables:
   1:

@@ -32,14 +32,14 @@ flags:
   tempo: --model.network.picture_rows=384 --model.network.picture_frames=132
   # 15,250 batches of 64 are the paper's 2,000 epochs, for an average class of IRMAS.
   wavegan: >-
-    --config=wavegan.yaml --data.batch_size=64 --model.learning_rate=0.0001
+    --config=papers/recipes/wavegan.yaml --data.batch_size=64 --model.learning_rate=0.0001
     --trainer.max_steps=15250
   generated: --data.extra_train=[$generated]
 small:
   epochs: --trainer.max_epochs=30
   spectrum: ""
   tempo: ""
-  wavegan: --config=wavegan_small.yaml --model.crops=random --trainer.max_steps=1000
+  wavegan: --config=papers/recipes/wavegan_small.yaml --model.crops=random --trainer.max_steps=1000
 small_note: >-
   The features are averaged down to 128 x 64 (126 x 48 for ViT), a network trains for at most 30
   epochs, and the WaveGANs are narrow, make one second at a time and train for 1,000 steps.
@@ -49,49 +49,49 @@ runs:
   wavegan: fit @wavegan --model.instrument=$class --test_after_fit=false
   generated: generate $wavegan --count=$count --seconds=3 --min-similarity=0.1 --output=$folder
 
-  mtf_svm: fit --config=mtf_svm.yaml
-  mtf_dnn: fit --config=mtf_dnn.yaml @dnn
-  han: fit --config=han.yaml @han
-  cnn: fit --config=cnn.yaml @cnn @spectrum
-  cnn_modgd: fit --config=cnn_modgd.yaml @cnn @spectrum
-  cnn_tempo: fit --config=cnn_tempo.yaml @cnn @tempo
-  cnn_voting: test --config=ensemble.yaml --model.members=[$cnn,$cnn_modgd,$cnn_tempo]
-  vit: fit --config=vit.yaml @vit @spectrum
-  vit_modgd: fit --config=vit_modgd.yaml @vit @spectrum
-  vit_tempo: fit --config=vit_tempo.yaml @vit @tempo
-  vit_voting: test --config=ensemble.yaml --model.members=[$vit,$vit_modgd,$vit_tempo]
-  swin: fit --config=swin.yaml @swin @spectrum
-  swin_modgd: fit --config=swin_modgd.yaml @swin @spectrum
-  swin_tempo: fit --config=swin_tempo.yaml @swin @tempo
-  swin_voting: test --config=ensemble.yaml --model.members=[$swin,$swin_modgd,$swin_tempo]
+  mtf_svm: fit --config=papers/recipes/mtf_svm.yaml
+  mtf_dnn: fit --config=papers/recipes/mtf_dnn.yaml @dnn
+  han: fit --config=papers/recipes/han.yaml @han
+  cnn: fit --config=papers/recipes/cnn.yaml @cnn @spectrum
+  cnn_modgd: fit --config=papers/recipes/cnn_modgd.yaml @cnn @spectrum
+  cnn_tempo: fit --config=papers/recipes/cnn_tempo.yaml @cnn @tempo
+  cnn_voting: test --config=papers/recipes/ensemble.yaml --model.members=[$cnn,$cnn_modgd,$cnn_tempo]
+  vit: fit --config=papers/recipes/vit.yaml @vit @spectrum
+  vit_modgd: fit --config=papers/recipes/vit_modgd.yaml @vit @spectrum
+  vit_tempo: fit --config=papers/recipes/vit_tempo.yaml @vit @tempo
+  vit_voting: test --config=papers/recipes/ensemble.yaml --model.members=[$vit,$vit_modgd,$vit_tempo]
+  swin: fit --config=papers/recipes/swin.yaml @swin @spectrum
+  swin_modgd: fit --config=papers/recipes/swin_modgd.yaml @swin @spectrum
+  swin_tempo: fit --config=papers/recipes/swin_tempo.yaml @swin @tempo
+  swin_voting: test --config=papers/recipes/ensemble.yaml --model.members=[$swin,$swin_modgd,$swin_tempo]
 
-  mtf_svm_gan: fit --config=mtf_svm.yaml @generated
-  mtf_dnn_gan: fit --config=mtf_dnn.yaml @dnn @generated
-  han_gan: fit --config=han.yaml @han @generated
-  cnn_gan: fit --config=cnn.yaml @cnn @spectrum @generated
-  cnn_modgd_gan: fit --config=cnn_modgd.yaml @cnn @spectrum @generated
-  cnn_tempo_gan: fit --config=cnn_tempo.yaml @cnn @tempo @generated
+  mtf_svm_gan: fit --config=papers/recipes/mtf_svm.yaml @generated
+  mtf_dnn_gan: fit --config=papers/recipes/mtf_dnn.yaml @dnn @generated
+  han_gan: fit --config=papers/recipes/han.yaml @han @generated
+  cnn_gan: fit --config=papers/recipes/cnn.yaml @cnn @spectrum @generated
+  cnn_modgd_gan: fit --config=papers/recipes/cnn_modgd.yaml @cnn @spectrum @generated
+  cnn_tempo_gan: fit --config=papers/recipes/cnn_tempo.yaml @cnn @tempo @generated
   cnn_voting_gan: >-
-    test --config=ensemble.yaml --model.members=[$cnn_gan,$cnn_modgd_gan,$cnn_tempo_gan]
-  vit_gan: fit --config=vit.yaml @vit @spectrum @generated
-  vit_modgd_gan: fit --config=vit_modgd.yaml @vit @spectrum @generated
-  vit_tempo_gan: fit --config=vit_tempo.yaml @vit @tempo @generated
+    test --config=papers/recipes/ensemble.yaml --model.members=[$cnn_gan,$cnn_modgd_gan,$cnn_tempo_gan]
+  vit_gan: fit --config=papers/recipes/vit.yaml @vit @spectrum @generated
+  vit_modgd_gan: fit --config=papers/recipes/vit_modgd.yaml @vit @spectrum @generated
+  vit_tempo_gan: fit --config=papers/recipes/vit_tempo.yaml @vit @tempo @generated
   vit_voting_gan: >-
-    test --config=ensemble.yaml --model.members=[$vit_gan,$vit_modgd_gan,$vit_tempo_gan]
-  swin_gan: fit --config=swin.yaml @swin @spectrum @generated
-  swin_modgd_gan: fit --config=swin_modgd.yaml @swin @spectrum @generated
-  swin_tempo_gan: fit --config=swin_tempo.yaml @swin @tempo @generated
+    test --config=papers/recipes/ensemble.yaml --model.members=[$vit_gan,$vit_modgd_gan,$vit_tempo_gan]
+  swin_gan: fit --config=papers/recipes/swin.yaml @swin @spectrum @generated
+  swin_modgd_gan: fit --config=papers/recipes/swin_modgd.yaml @swin @spectrum @generated
+  swin_tempo_gan: fit --config=papers/recipes/swin_tempo.yaml @swin @tempo @generated
   swin_voting_gan: >-
-    test --config=ensemble.yaml --model.members=[$swin_gan,$swin_modgd_gan,$swin_tempo_gan]
+    test --config=papers/recipes/ensemble.yaml --model.members=[$swin_gan,$swin_modgd_gan,$swin_tempo_gan]
 
-  vit_heads: fit --config=vit.yaml @vit @spectrum @generated --model.network.heads=4
-  vit_patch: fit --config=vit.yaml @vit @spectrum @generated --model.network.patch=8
-  vit_width: fit --config=vit.yaml @vit @spectrum @generated --model.network.width=96
-  vit_mlp: fit --config=vit.yaml @vit @spectrum @generated --model.network.mlp=1024
-  swin_heads: fit --config=swin.yaml @swin @spectrum @generated --model.network.heads=4
-  swin_patch: fit --config=swin.yaml @swin @spectrum @generated --model.network.patch=8
-  swin_width: fit --config=swin.yaml @swin @spectrum @generated --model.network.width=64
-  swin_mlp: fit --config=swin.yaml @swin @spectrum @generated --model.network.mlp=512
+  vit_heads: fit --config=papers/recipes/vit.yaml @vit @spectrum @generated --model.network.heads=4
+  vit_patch: fit --config=papers/recipes/vit.yaml @vit @spectrum @generated --model.network.patch=8
+  vit_width: fit --config=papers/recipes/vit.yaml @vit @spectrum @generated --model.network.width=96
+  vit_mlp: fit --config=papers/recipes/vit.yaml @vit @spectrum @generated --model.network.mlp=1024
+  swin_heads: fit --config=papers/recipes/swin.yaml @swin @spectrum @generated --model.network.heads=4
+  swin_patch: fit --config=papers/recipes/swin.yaml @swin @spectrum @generated --model.network.patch=8
+  swin_width: fit --config=papers/recipes/swin.yaml @swin @spectrum @generated --model.network.width=64
+  swin_mlp: fit --config=papers/recipes/swin.yaml @swin @spectrum @generated --model.network.mlp=512
 
 tables:
   3:

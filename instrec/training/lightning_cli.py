@@ -194,6 +194,8 @@ def _make_paths_absolute(settings: dict[str, Any]) -> None:
     for key, value in settings.items():
         if isinstance(value, dict):
             _make_paths_absolute(value)
+        elif key == "datasets" and isinstance(value, list):
+            _make_paths_absolute({str(place): each for place, each in enumerate(value)})
         elif value and key in (*PATHS, *MODELS):
             names = []
             for each in value if isinstance(value, list) else [value]:

@@ -208,6 +208,8 @@ def _find(option: str, value: str) -> tuple[str, Path] | None:
         relative = found[1].relative_to(configs_dir())
         if value in (name, found[1].stem) or path in (relative, "configs" / relative):
             return found
+    if path.parts[:2] == ("papers", "recipes") and (configs_dir() / path).is_file():
+        return option, configs_dir() / path
     if option == "--data" and path.is_dir():
         raise InstrecError(
             f"--data takes a kind of dataset: --data folder.yaml --data.root {value}"

@@ -1,6 +1,7 @@
 """Every packaged YAML goes through the real command line."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -108,9 +109,15 @@ def test_a_checkpoint_keeps_its_input_when_its_recipe_has_changed(settings, tmp_
 
 
 def test_the_recipes_leave_the_split_to_the_dataset():
-    for path in configs_dir().glob("[!w]*.yaml"):
+    for path in configs_dir().glob("*.yaml"):
         options = yaml.safe_load(path.read_text())["data"]["init_args"]
         assert not options.keys() & {"val_fraction", "test_fraction", "seed"}, path.name
+
+
+def test_the_papers_inherit_from_their_frozen_recipes_alone():
+    papers = "".join(path.read_text() for path in configs_dir().glob("papers/*.yaml"))
+    frozen = {f"papers/recipes/{path.name}" for path in configs_dir().glob("papers/recipes/*")}
+    assert set(re.findall(r"--config=(\S+)", papers)) == frozen
 
 
 def test_a_config_from_a_windows_editor(settings, tmp_path):

@@ -121,10 +121,12 @@ def test_each_dataset_computes_its_own_audio(clips, band):
     assert loud == {(True, False), (False, True)}
 
 
-def test_a_run_scores_with_the_unknown_labels(train, irmas, openmic):
+def test_a_run_scores_with_the_unknown_labels(train, irmas, openmic, monkeypatch):
+    monkeypatch.chdir(irmas.parent)
     data = ["--data=combined.yaml", "--data.datasets+=IRMASDataModule"]
-    data += ["--data.datasets.root", irmas, "--data.datasets+=OpenMICDataModule"]
+    data += ["--data.datasets.root", irmas.name, "--data.datasets+=OpenMICDataModule"]
     run = train("--config=timbre_fc.yaml", data=[*data, "--data.datasets.root", openmic])
+    assert f"root: {irmas}\n" in (run / "config.yaml").read_text()
     with (run / "val_predictions.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     names = ("acoustic_guitar", "cello", "clarinet", "flute")

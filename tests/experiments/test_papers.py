@@ -71,7 +71,7 @@ def test_two_small_tables_hold_the_twelve_recipes_and_the_ensembles():
     steps = steps_of("reghunath", "small", [7]) | steps_of("han", "small", [5])
     views = [f"{net}{view}" for net in ("cnn", "vit", "swin") for view in ("", "_modgd", "_tempo")]
     for recipe in [*views, "mtf_svm", "mtf_dnn", "han"]:
-        assert f"--config={recipe}.yaml" in steps[recipe].args
+        assert f"--config=papers/recipes/{recipe}.yaml" in steps[recipe].args
     for voting in ("cnn_voting", "vit_voting", "swin_voting"):
         assert [need.name for need in steps[voting].needs] == [
             view for view in views if view.startswith(voting[:3])

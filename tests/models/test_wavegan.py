@@ -57,7 +57,7 @@ def test_a_step_is_one_generator_update_and_both_optimisers_resume(cli, gan, tmp
 
 
 def test_it_sees_only_the_training_clips_of_its_instrument(gan, clips):
-    train = FolderDataModule(root=clips, val_fraction=0.2).splits["train"]
+    train = FolderDataModule(root=clips).splits["train"]
     seen = load_checkpoint(gan / "best.ckpt")["instrec"]["generator"]["trained_on"]
     cellos = [clip for clip, _ in train if clip.labels == {"cello"}]
     assert {file_digest(clip.path) for clip in cellos} < set(seen)
@@ -74,7 +74,7 @@ def test_the_papers_recipe_runs_at_44_khz(train, clips):
     run = train(
         "--config", "wavegan.yaml", *NARROW, "--model.sample_rate=44100", "--trainer.max_steps=1"
     )
-    splits = FolderDataModule(root=clips, val_fraction=0.2).splits
+    splits = FolderDataModule(root=clips).splits
 
     def cellos(split):
         notes = [read(clip.path, 44100) for clip, _ in splits[split] if clip.labels == {"cello"}]
@@ -186,7 +186,7 @@ def test_generated_clips_are_seeded_and_train_only_where_their_generator_did(
     # The training notes have 9,600 samples; the generator's other 6,784 stand for padding.
     assert 9000 < soundfile.info(tmp_path / "a/000002.wav").frames <= 9600
     assert "in use" in cli("generate", gan, "--count=1", "--output", tmp_path / "a")[2]
-    splits = FolderDataModule(root=clips, val_fraction=0.2, extra_train=str(tmp_path)).splits
+    splits = FolderDataModule(root=clips, extra_train=str(tmp_path)).splits
     assert [sum(tmp_path in clip.path.parents for clip, _ in each) for each in splits.values()] == [
         6,
         0,
