@@ -131,14 +131,6 @@ class Evaluation:
         rule |= {"single_label": int(self.single_label)} | ({"top": self.top} if self.top else {})
         return {f"{split}/{key}": value for key, value in rule.items()}
 
-    def confusion(self) -> np.ndarray:
-        """Counts of (true class, answer). With several labels, a class that was found counts on
-        the diagonal, and one that was missed is shared among the clip's false alarms."""
-        truth, answers = self.targets & self.known, self.predictions & self.known
-        wrong = answers & ~truth
-        shares = wrong / np.maximum(wrong.sum(axis=1, keepdims=True), 1)
-        return np.asarray(np.diag((truth & answers).sum(axis=0)) + (truth & ~answers).T @ shares)
-
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.average(values, weights=weights)) if weights.any() else 0.0

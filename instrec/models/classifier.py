@@ -198,8 +198,8 @@ class Classifier(LightningModule):
         self.add_module(WEIGHTS_KEY, TorchModel(spec))
         self.register_buffer("class_weights", None, persistent=False)
         own_loss, own_augment = self.loss.custom, self.augment.custom
-        self.custom_loss = own_loss and CustomLoss(own_loss, len(class_names))
-        self.custom_augment = own_augment and CustomAugment(own_augment, spec.sample_rate)
+        self.custom_loss = CustomLoss(own_loss, len(class_names)) if own_loss else None
+        self.custom_augment = CustomAugment(own_augment, spec.sample_rate) if own_augment else None
 
     def front_end_spec(self) -> dict[str, Any]:
         """The fields of `ModelSpec` that describe the front end."""

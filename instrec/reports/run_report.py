@@ -48,7 +48,7 @@ def tables_report(
     names = [key.partition("/")[2] for key in keys]
     rows = [[name, *(flat.get(f"{s}/{name}") for s in splits)] for name in names]
     report.tables.append(ReportTable("Metrics", ["metric", *splits], rows, printed=True))  # type: ignore[arg-type]
-    if isinstance(model, EnsembleClassifier):
+    if isinstance(model, EnsembleClassifier) and len(model.members) > 1:
         report.tables += _ablation(model, "test" if "test" in splits else "val")
     for split, each in {} if isinstance(model, WaveGAN) else model.evaluator.evaluations.items():
         report.tables.append(scores.per_class_table(f"Per class ({split})", each))

@@ -14,6 +14,7 @@ from instrec.errors import InstrecError
 from instrec.inference.named import is_named
 from instrec.models import Classifier, EnsembleClassifier
 from instrec.training.callbacks import listed
+from instrec.training.checkpoints import load_checkpoint
 from instrec.training.cluster import check_processes, cluster_environment
 from instrec.training.folder import (
     MODELS,
@@ -185,7 +186,12 @@ class InstrecCLI(LightningCLI):
         elif slurm:
             folder = slurm.earlier_folder(folder.parent) or folder
         self._is_named_by_checkpoint = not (run_dir or slurm)
-        name = self._recipe or type(self.model).__name__
+        name = self._recipe
+        if self.checkpoint and not name:
+            name = (load_checkpoint(self.checkpoint)["instrec"].get("provenance") or {}).get(
+                "recipe"
+            )
+        name = name or type(self.model).__name__
         return Run(folder, settings, self.command, name, self.config["log_model"], slurm)
 
 

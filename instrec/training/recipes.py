@@ -70,7 +70,8 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
         check_network(str(models[0].get("class_path")) if models else "", own)
     inlined = [f"--config={yaml.safe_dump(each, sort_keys=False)}" for each in configs]
     last = [f"--config={yaml.safe_dump({'model': {'init_args': own}})}"] if own else []
-    return inlined + flags + last, name
+    printing = [flag for flag in flags if flag.startswith("--print_config")]  # It must come last.
+    return [*inlined, *(flag for flag in flags if flag not in printing), *last, *printing], name
 
 
 def _as_released(path: Path) -> Path:

@@ -51,9 +51,6 @@ def test_single_label_figures_use_the_best_class():
         NAMES, scores, targets, np.ones_like(targets), (0.99,) * 4, single_label=True
     )
     assert evaluation.micro("f1") == pytest.approx(metrics.accuracy_score(truth, scores.argmax(1)))
-    np.testing.assert_array_equal(
-        evaluation.confusion(), metrics.confusion_matrix(truth, scores.argmax(1))
-    )
 
 
 @given(st.integers(0, 1000))

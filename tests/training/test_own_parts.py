@@ -243,3 +243,11 @@ def test_a_notebook_trains_saves_and_tags(clips, tmp_path):
     assert instrec.Recognizer(model).tag(clips / "flute/0.wav").instruments[0] == "flute"
     with pytest.raises(instrec.InstrecError, match="Give a class"):
         CustomClassifier(network=Mean(3, 3))
+
+
+def test_the_printed_config_is_whole_and_trains(fit, capsys):
+    with pytest.raises(SystemExit):
+        fit(*CRNN, "--print_config", "--optimizer=SGD")
+    Path("printed.yaml").write_text(printed := capsys.readouterr().out)
+    assert {"model", "data", "trainer", "optimizer"} <= yaml.safe_load(printed).keys()
+    assert fit("--config=printed.yaml")[0] == 0 and spec()["network"]["init_args"]["hidden"] == 8
