@@ -61,6 +61,11 @@ def evaluate(
         raise InstrecError(f"There is no folder {folder}.")
     if table is None and not (folder / "labels.csv").exists():
         _refuse_public_dataset(folder, names)
+        if csv and folder.resolve() in csv.resolve().parents[:2]:
+            raise InstrecError(
+                f"{csv} would be taken for the label table of {folder} from then on. "
+                "Write it outside that folder."
+            )
     loaded = open_models(names, usable_device(device), trust_code=trust_code)[0]
     if not (clips := list_folder(folder, table, model_classes=loaded.spec.class_names)):
         raise InstrecError(f"There are no labelled audio files in {folder}.")

@@ -128,3 +128,9 @@ def test_a_public_dataset_is_sent_to_test(write_tone, tmp_path, file, dataset):
     write_tone(tmp_path / file)
     with pytest.raises(InstrecError, match=f"test --ckpt_path music --data {dataset}.yaml --data"):
         evaluate(tmp_path)
+
+
+def test_predictions_do_not_become_the_folders_labels(write_tone, tmp_path):
+    write_tone(tmp_path / "flute/a.wav")
+    with pytest.raises(InstrecError, match="taken for the label table"):
+        evaluate(tmp_path, output=tmp_path / "scores.csv")
