@@ -86,11 +86,13 @@ def read_predictions(path: Path) -> SavedPredictions:
         if len(cells) <= max(columns.values()) or any(cells[len(header) :]):
             raise table.row(line).error(f"{len(cells)} cells, but the header has {len(header)}")
         rows.append(table.row(line, {key: cells[index] for key, index in columns.items()}))
+        if not (rows[-1]["path"] and rows[-1]["group"]):
+            raise rows[-1].error("each row needs a clip's path and group")
     truth = np.array([[_truth(row, f"true/{name}") for name in names] for row in rows])
     return SavedPredictions(
         [_text(row["path"]) for row in rows],
         [(r.number("start"), r.number("end")) if r["start"] or r["end"] else None for r in rows],
-        [_text(row["group"] or row["path"]) for row in rows],
+        [_text(row["group"]) for row in rows],
         names,
         truth == 1,
         ~np.isnan(truth),

@@ -225,7 +225,8 @@ def _read(path: Path) -> Iterator[tuple[str, Any, Any]]:
             pairs = json.loads(read_text(path), object_pairs_hook=tuple)
         except json.JSONDecodeError as error:
             raise InstrecError(f"{path}, line {error.lineno}: {error.msg}.") from error
-        yield from ((str(path), *pair) for pair in (pairs if isinstance(pairs, tuple) else ()))
+        for name, labels in pairs if isinstance(pairs, tuple) else ():
+            yield str(path), name, labels
     else:
         yield from _read_yaml(path)
 

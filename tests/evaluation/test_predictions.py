@@ -38,6 +38,7 @@ def test_predictions_are_read_back_exactly(tmp_path):
         (HEADER, "a row for each clip"),
         ("path,start,end,group,true/a\nx,,,x,1\n", "one column named score/a"),
         (HEADER + "x,,,x,1\n", "line 2: 5 cells"),
+        (HEADER + "Total,,,,1,0.5\n", "line 2: each row needs"),
         (HEADER + "x,,,x,2,0.5\n", "line 2: true/a must be 1, 0 or empty"),
         (HEADER + "x,,,x,1,nan\n", "line 2: score/a must be a number"),
     ],
