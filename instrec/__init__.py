@@ -7,6 +7,7 @@ from instrec.errors import AudioError, InstrecError
 
 if TYPE_CHECKING:
     from instrec.experiments.comparison import compare
+    from instrec.experiments.evaluate import evaluate
     from instrec.inference.recognizer import Recognizer
     from instrec.library.tagging import tag_library
     from instrec.training.python_api import fit, load_recipe
@@ -16,6 +17,7 @@ __all__ = [
     "InstrecError",
     "Recognizer",
     "compare",
+    "evaluate",
     "fit",
     "load_recipe",
     "tag_library",
@@ -25,6 +27,7 @@ __version__ = "0.3.0"
 _MODULES = {
     "Recognizer": "inference.recognizer",
     "compare": "experiments.comparison",
+    "evaluate": "experiments.evaluate",
     "fit": "training.python_api",
     "load_recipe": "training.python_api",
     "tag_library": "library.tagging",
