@@ -73,7 +73,14 @@ def _table_files(folder: Path) -> list[Path]:
     found = [*folder.glob("[!.~]*.*"), *folder.glob("[!.]*/[!.~]*.*")]
     suffixes = (*_TABLE_SUFFIXES, ".txt")
     tables = [path for path in found if path.suffix.lower() in suffixes and path.is_file()]
-    return sorted(path for path in tables if not path.with_name(MANIFEST).exists())
+    # Generated clips and a run's own lists are no labels of the dataset that they lie in.
+    own = ("split.csv", "val_predictions.csv", "test_predictions.csv")
+    return sorted(
+        path
+        for path in tables
+        if not path.with_name(MANIFEST).exists()
+        and not (path.name in own and path.with_name("config.yaml").exists())
+    )
 
 
 def _find_labels(folder: Path, names: LabelNames, say: _Say) -> list[Clip]:

@@ -36,6 +36,7 @@ from instrec.models.optimization import (
     torch_schedule,
 )
 from instrec.models.options import parse_options, plain_options
+from instrec.models.precision import set_up_precision
 from instrec.models.provenance import dataset_name, record, record_validation
 from instrec.models.resuming import Resuming, differs
 from instrec.networks.class_spec import ClassSpec
@@ -204,6 +205,8 @@ class Classifier(LightningModule):
     def front_end_spec(self) -> dict[str, Any]:
         """The fields of `ModelSpec` that describe the front end."""
         return {"features": self.features}
+
+    configure_model = set_up_precision
 
     def configure_optimizers(self) -> Any:
         groups, own = self.parameter_groups(), self.torch_optimizer or self.torch_lr_scheduler

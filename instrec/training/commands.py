@@ -43,6 +43,7 @@ _ADVICE = (
     r"Using `?DistributedSampler`? with the dataloaders",
     "The `srun` command is available on your system but is not used",
     "Be aware that when using `ckpt_path`, callbacks",
+    "You're using the WeightAveraging callback with a model that overrides",
     "Checkpoint directory .* exists and is not empty",
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",
 )

@@ -104,6 +104,8 @@ def test_an_own_network_gets_all_that_a_packaged_one_gets(fit, cli, clips, train
     assert "recipe: custom" in described and "val/map: 1" in described and "Folder" in described
     assert cli("compare", "run", trained)[0] == 0 and "mine" not in sys.modules
 
+    assert "flute" in cli("tag", note, "--model=run", "--trust-code")[1].split(".wav")[1]
+    assert cli("evaluate", clips, "--model=run", "--trust-code")[0] == 0
     assert cli("embed", note, "--model=run", "--output=e.npz", "--trust-code")[0] == 0
     assert np.load("e.npz")["embeddings"].shape == (1, 16)
     assert cli("explain", "run", note, "--trust-code")[0] == 0

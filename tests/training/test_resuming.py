@@ -236,3 +236,9 @@ def test_a_run_of_version_0_2_goes_on_with_the_recipe_that_it_began_with(cli, cl
     for epochs in (2, 3):
         assert cli(*args, f"--trainer.max_epochs={epochs}")[0] == 0
     assert json.loads((tmp_path / "metrics.json").read_text())["val/clips"] == 5
+
+
+def test_a_run_inside_its_dataset_is_not_read_as_labels(fit, clips):
+    shutil.copytree(clips, "data")
+    for _ in range(2):
+        assert fit("--run_dir=data/run", "--data.root=data", "--trainer.max_epochs=1")[0] == 0
