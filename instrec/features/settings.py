@@ -93,6 +93,8 @@ class FeatureSettings:
 
     def warn_of_empty_bands(self) -> None:
         """A band that is narrower than the FFT's spacing can miss every bin."""
+        if self.kind == "cqt" or self.custom:
+            return
         if empty := np.count_nonzero(~self.mel_filters().any(axis=0)):
             say(
                 f"Warning: {empty} of the {self.n_mels} mel bands hold no bin of the FFT, and stay "

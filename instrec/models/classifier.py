@@ -227,6 +227,8 @@ class Classifier(LightningModule):
             self._total_steps = count_steps(self.trainer)
 
     def on_fit_start(self) -> None:
+        if self.trainer.is_global_zero and self.features is not None:
+            self.features.warn_of_empty_bands()
         self._count_steps()  # A callback may have changed the batch size.
         if self._compiles:
             # Only training has batches of one shape, and the weights keep their names.
@@ -295,9 +297,7 @@ class Classifier(LightningModule):
         device = self.device if self.custom_loss else None
         loss = over_clips(objective, logits, predictions.targets, predictions.known, device)
         scores = self.evaluator.score(split, self.model, {"loss": loss})
-        # The scores that close a run are no point of its curves.
-        to_logger = None if self.trainer.state.fn == TrainerFn.FITTING else False
-        self.log_dict(scores, logger=to_logger, sync_dist=True)
+        self.log_dict(scores, sync_dist=True)
         if split == "val":
             record_validation(self.model, labelled_data(self.trainer), scores)
 

@@ -120,7 +120,7 @@ class EnsembleClassifier(LightningModule):
             self._calibrate(self.model, validation)
         subsets = self._ablate(predictions, validation)
         scores = self.evaluator.score(split, self.model, subsets)
-        self.log_dict(scores, logger=False, sync_dist=True)
+        self.log_dict(scores, sync_dist=True)
         if split == "val":
             record_validation(self.model, labelled_data(self.trainer), scores)
 

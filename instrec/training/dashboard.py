@@ -1,7 +1,7 @@
 """What a run sends to its loggers, beside the metrics that the model logs itself."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,7 +53,7 @@ class Dashboard(Curves):
         for logger in trainer.loggers:
             logger.log_hyperparams(config)
             # Lightning adds the epoch to everybody's rows, and has no hook to count it otherwise.
-            logger.log_metrics = partial(_count_from_one, logger.log_metrics)  # type: ignore[method-assign]
+            logger.log_metrics = partial(_log_row, trainer, logger.log_metrics)  # type: ignore[method-assign]
         if run := _wandb_run(trainer):
             for axis in ("epoch", _STEP):
                 run.define_metric(axis, hidden=True)
@@ -147,11 +147,16 @@ def _run_name(member: Path) -> str:
     return member.absolute().parent.name if member.name == "model.safetensors" else member.name
 
 
-def _count_from_one(
-    log: Callable[..., None], metrics: Mapping[str, float], step: int | None = None
+def _log_row(
+    trainer: Trainer, log: Any, metrics: Mapping[str, float], step: int | None = None
 ) -> None:
-    """A logger's `log_metrics`, with the epoch as the console counts it."""
-    log({**metrics, "epoch": metrics["epoch"] + 1} if "epoch" in metrics else metrics, step)
+    """Epochs count from 1. The scores that close a run are no point of its curves; see `finish`."""
+    row = {name: value + 1 if name == "epoch" else value for name, value in metrics.items()}
+    if trainer.state.fn != "fit" and not trainer.state.finished:
+        closing = trainer.lightning_module.metrics()  # type: ignore[operator]
+        row = {name: value for name, value in row.items() if name not in closing}
+    if row.keys() - {"epoch"}:
+        log(row, step)
 
 
 def _wandb_run(trainer: Trainer) -> Any:

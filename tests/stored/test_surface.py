@@ -40,7 +40,11 @@ def choices(hint):
 def arguments(name, function):
     """Yields the line of a callable, and one for each of its groups of options."""
     items = []
-    for position, each in enumerate(inspect.signature(function, eval_str=True).parameters.values()):
+    try:
+        signature = inspect.signature(function, eval_str=True)
+    except NameError:  # A type that is imported only for type checkers.
+        signature = inspect.signature(function)
+    for position, each in enumerate(signature.parameters.values()):
         if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             continue
         items += [each.name, *(f"{each.name}={value}" for value in choices(each.annotation))]
