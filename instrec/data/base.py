@@ -14,14 +14,16 @@ from lightning.pytorch.trainer.states import TrainerFn
 from torch.utils.data import DataLoader
 
 from instrec.data import embeddings
-from instrec.data.cache import own_code
+from instrec.data.cache import Entry, own_code
 from instrec.data.datasets import Balanced, Crops, Draws, StoredClip, WholeClips
 from instrec.data.files import FilesDataModule
 from instrec.data.fill_cache import store_clips
 from instrec.data.input_spec import InputSpec
 from instrec.data.listing import ClipListing
+from instrec.data.magnitudes import MagnitudeCrops, store_magnitudes
 from instrec.data.sampling import Epochs, RestOfEpoch, ResumableLoader, Windows
 from instrec.errors import InstrecError, check_range, suggest
+from instrec.inference.devices import usable_cores
 from instrec.instruments import canonical
 from instrec.labels.clip import Clip, Split
 from instrec.labels.digests import fingerprint
@@ -33,23 +35,25 @@ class ClipDataModule(ClipListing):
 
     Args:
         batch_size: Training windows per step, on each device.
-        num_workers: Loader processes. Reading the cache is so cheap that none are often needed.
+        num_workers: Loader processes. By default there are none on a CPU, whose cores are better
+            spent on the network, and up to eight for each GPU.
         balance_classes: Draw the training windows so that every class is as frequent.
         class_map: For scoring a model with other classes: a file or a dict that gives, for a class
             of the model, the dataset's classes that it stands for.
     """
 
     batch_size: int = 32
-    num_workers: int = 0
+    num_workers: int | None = None
     balance_classes: bool = False
     class_map: dict[str, list[str] | str | None] | str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("data.batch_size", self.batch_size, 1, 2**20)
-        check_range("data.num_workers", self.num_workers, 0, 1024)
+        check_range("data.num_workers", self.num_workers or 0, 0, 1024)
         self._input_spec: InputSpec | None = None
         self.run_seed = torch.initial_seed()  # Of the order and the crops of training.
+        self._magnitudes: tuple[object, list[Entry]] = None, []
         self._stored: dict[tuple[Split, str], list[StoredClip]] = {}
 
     def test_on_all_but(self, record: Iterable[str]) -> int:
@@ -91,6 +95,8 @@ class ClipDataModule(ClipListing):
                 )
         for split in ("val", "test"):
             self.stored(split)
+        if training:
+            self._crops()
 
     def stored(self, split: Split) -> list[StoredClip]:
         """The readable clips of a split, in the form that the model needs; fills the cache."""
@@ -109,7 +115,7 @@ class ClipDataModule(ClipListing):
         return embeddings.embed(samples, input_spec.embedder, input_spec.window, self.device)
 
     def train_dataloader(self) -> DataLoader[Any]:
-        crops = Crops(self.stored("train"), self.class_names, self.input_spec)
+        crops = self._crops()
         dataset: Windows = Balanced(crops) if self.balance_classes else crops
         batch_size = self.batch_size
         if self.input_spec.draws:
@@ -120,15 +126,28 @@ class ClipDataModule(ClipListing):
             )
         return self._training_loader(dataset, batch_size)
 
+    def _crops(self) -> Crops:
+        stored, input_spec = self.stored("train"), self.input_spec
+        crops = Crops(stored, self.class_names, input_spec)
+        if input_spec.magnitudes is None:
+            return crops
+        if self._magnitudes[0] != (key := (input_spec, self._recipe)):
+            self._magnitudes = key, store_magnitudes(stored, self._recipe, input_spec, self.device)
+        return MagnitudeCrops(self._magnitudes[1], crops)
+
     def _training_loader(self, windows: Windows, batch_size: int) -> DataLoader[Any]:
         epochs = Epochs(windows, self.run_seed)
         training = self.trainer if self.trainer and self.trainer.training else None
+        workers = self.num_workers
+        if workers is None:
+            share = usable_cores() // (self.trainer.num_devices if self.trainer else 1)
+            workers = min(8, max(0, share - 1)) if self.device.type == "cuda" else 0
         return ResumableLoader(
             epochs,
             batch_size=batch_size,
             sampler=RestOfEpoch(epochs, batch_size, training),
-            num_workers=self.num_workers,
-            persistent_workers=self.num_workers > 0,
+            num_workers=workers,
+            persistent_workers=workers > 0,
             pin_memory=self.device.type == "cuda",
         )
 

@@ -35,7 +35,7 @@ class StoredClip:
 
 
 class Batch(NamedTuple):
-    """Waveforms (batch, samples) or embeddings; targets and a known mask, (batch, classes)."""
+    """Waveforms (batch, samples), mel magnitudes or embeddings; targets and a known mask."""
 
     inputs: Tensor
     targets: Tensor

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from instrec.features import FeatureSettings
 from instrec.inference.embedder import Embedder
 from instrec.inference.windows import Windowing
 
@@ -17,6 +18,7 @@ class InputSpec:
         embedder: Serve this encoder's embeddings in place of waveforms.
         instrument: Serve only the clips that hold this instrument alone, and no generated ones.
         draws: (steps, batches): an epoch has this many steps of this many fresh batches each.
+        magnitudes: Serve training windows as these mel magnitudes, which are computed once.
     """
 
     sample_rate: int
@@ -26,3 +28,4 @@ class InputSpec:
     embedder: Embedder | None = None
     instrument: str | None = None
     draws: tuple[int, int] | None = None
+    magnitudes: FeatureSettings | None = None

@@ -66,6 +66,9 @@ class FrontEnd(nn.Module):
             features = torch.cat([self.view(chunk) for chunk in chunks])
         else:
             features = self.view(waveforms)
+        return self.standardise(features)
+
+    def standardise(self, features: Tensor) -> Tensor:
         if self.statistics is None:
             return features
         # Weight averaging sets the momentum to None, to measure the statistics anew.

@@ -30,6 +30,12 @@ class LogMel(nn.Module):
         self.register_buffer("filters", mel_filters(settings), persistent=False)
 
     def forward(self, waveforms: Tensor) -> Tensor:
+        return self.compress(self.magnitudes(waveforms))
+
+    def magnitudes(self, waveforms: Tensor) -> Tensor:
+        """(batch, frames, n_mels), before the logarithm."""
         with torch.autocast(waveforms.device.type, enabled=False):
-            mel = magnitude(self.stft(waveforms), self.settings.power) @ self.filters
-            return (mel + self.settings.floor).log().transpose(1, 2)
+            return magnitude(self.stft(waveforms), self.settings.power) @ self.filters
+
+    def compress(self, magnitudes: Tensor) -> Tensor:
+        return (magnitudes + self.settings.floor).log().transpose(1, 2)

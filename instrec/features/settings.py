@@ -1,6 +1,6 @@
 """The settings of a front end. They travel with the weights in the model file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,7 @@ class FeatureSettings:
         bins_per_octave: CQT only: its resolution.
         custom: A module of your own in place of `kind`. Of the other options, only `sample_rate`
             and `standardise` then apply.
+        fft: Use an FFT on a GPU too, in place of nnAudio's convolutions. The output is the same.
     """
 
     kind: Literal["mel", "modgd", "tempo", "texture", "cqt"] = "mel"
@@ -66,6 +67,7 @@ class FeatureSettings:
     per_window: bool = False
     bins_per_octave: int = 12
     custom: ClassSpec | None = None
+    fft: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.custom is not None:
@@ -101,13 +103,17 @@ class FeatureSettings:
                 "empty. Lower features.n_mels, or raise features.n_fft."
             )
 
-    def mel_filters(self) -> np.ndarray:
-        """librosa's (Slaney) filter bank, as (bins, n_mels). Tagging may have only NumPy."""
+    def mel_edges_hz(self) -> np.ndarray:
+        """(n_mels + 2,): the lower edge, each band's centre, and the upper edge."""
         limits = np.array([self.fmin_hz, self.top_hz]) / _KNEE_HZ
         limits = np.minimum(limits, 1) * _KNEE_MELS + np.log(np.maximum(limits, 1)) / _LOG_STEP
         mels = np.linspace(limits[0], limits[1], self.n_mels + 2)
         above = np.exp(_LOG_STEP * np.maximum(mels - _KNEE_MELS, 0))
-        edges = _KNEE_HZ * np.minimum(mels / _KNEE_MELS, 1) * above
+        return np.asarray(_KNEE_HZ * np.minimum(mels / _KNEE_MELS, 1) * above)
+
+    def mel_filters(self) -> np.ndarray:
+        """librosa's (Slaney) filter bank, as (bins, n_mels). Tagging may have only NumPy."""
+        edges = self.mel_edges_hz()
         hz = np.fft.rfftfreq(self.n_fft, 1 / self.sample_rate)[:, None]
         low, centre, high = edges[:-2], edges[1:-1], edges[2:]
         triangles = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre))

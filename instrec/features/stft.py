@@ -25,6 +25,7 @@ class STFT(nn.Module):
     def __init__(self, settings: FeatureSettings, ramp: bool = False) -> None:
         super().__init__()
         self.n_fft, self.hop_length = settings.n_fft, settings.hop_length
+        self.fft = settings.fft
         length = settings.win_length or settings.n_fft
         window = torch.hann_window(length) * (torch.arange(length) if ramp else 1)
         spare = self.n_fft - length
@@ -38,7 +39,7 @@ class STFT(nn.Module):
         with torch.autocast(waveforms.device.type, enabled=False):
             half = self.n_fft // 2
             padded = nn.functional.pad(waveforms.float(), (half, half))
-            if self.learned is None and self.prefers_fft(padded.device):
+            if self.learned is None and (self.fft or self.prefers_fft(padded.device)):
                 frames = padded.unfold(-1, self.n_fft, self.hop_length)
                 return torch.fft.rfft(frames * self.window)
             with without_tf32():

@@ -23,7 +23,7 @@ from instrec.inference.spec import EnsembleSpec, ModelSpec, SongCalibration
 FORMAT_VERSION = 3
 _KEY = "instrec"
 # Left out at these values, so that an older model keeps its digest, and its saved results.
-_LATER_FIELDS = {"bins_per_octave": 12, "custom": None, "provenance": None}
+_LATER_FIELDS = {"bins_per_octave": 12, "custom": None, "fft": False, "provenance": None}
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,11 @@ def _lowest_version(model: Model | Ensemble) -> int:
     if isinstance(model, Ensemble):
         return max(2 if model.spec.log_odds else 1, *map(_lowest_version, model.members))
     spec = model.spec
-    if spec.class_paths or (spec.features and spec.features.kind == "cqt"):
+    if (
+        spec.class_paths
+        or spec.network.get("band_patches")
+        or (spec.features and spec.features.kind == "cqt")
+    ):
         return 3
     per_window = spec.features and spec.features.per_window
     new_method = {"top_tenth", "linear_softmax"} & set(spec.aggregation)

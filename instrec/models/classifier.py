@@ -24,6 +24,7 @@ from instrec.inference.windows import Windowing
 from instrec.labels.clip import Split
 from instrec.models.augment import Augment
 from instrec.models.averaging import KeepIndices
+from instrec.models.caching import can_cache, is_mel
 from instrec.models.custom_parts import CustomAugment, CustomLoss
 from instrec.models.decision import Decision
 from instrec.models.evaluator import ClipBatch, Evaluator, tag_batch
@@ -38,11 +39,11 @@ from instrec.models.optimization import (
 from instrec.models.options import parse_options, plain_options
 from instrec.models.precision import set_up_precision
 from instrec.models.provenance import dataset_name, record, record_validation
-from instrec.models.resuming import Resuming, differs
+from instrec.models.restoring import USE_OWN_CONFIG, restored_spec
+from instrec.models.resuming import Resuming
 from instrec.networks.class_spec import ClassSpec
 
 WEIGHTS_KEY = "scorer"  # What every stored checkpoint calls the model's weights.
-_USE_OWN_CONFIG = "Leave out --config to use its run's own."
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -59,6 +60,7 @@ class Classifier(LightningModule):
         decision: Aggregation and thresholds.
         features: How a waveform becomes the network's input.
         compile: Train the network through `torch.compile`.
+        cache_features: Compute mel magnitudes once for each clip, if nothing changes the audio.
     """
 
     architecture: ClassVar[str]
@@ -71,6 +73,7 @@ class Classifier(LightningModule):
     augment: Augment = Augment()
     decision: Decision = Decision()
     features: FeatureSettings = FeatureSettings()
+    cache_features: bool = True
     compile: bool = False  # type: ignore[assignment]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -136,14 +139,19 @@ class Classifier(LightningModule):
         save_model(path, self.model)
 
     def prepare_data(self) -> None:
-        prepare(self.trainer, self.input_spec)
+        prepare(self.trainer, self._served())
+
+    def _served(self) -> InputSpec:
+        """The input spec, with cached magnitudes unless something needs a batch's waveforms."""
+        cached = self.cache_features and can_cache(self, getattr(self.trainer, "datamodule", None))
+        return replace(self.input_spec, magnitudes=self.features) if cached else self.input_spec
 
     def setup(self, stage: str) -> None:
         self.attach_data(stage)
 
     def attach_data(self, stage: str) -> None:
         """Build the network for the data's classes. The data module calls this early."""
-        hand_over(self.trainer, self.input_spec)
+        hand_over(self.trainer, self._served())
         self._in_stage = True
         if WEIGHTS_KEY in self._modules:
             self.evaluator.check_unseen("The model", self.model, self.trainer)
@@ -154,6 +162,10 @@ class Classifier(LightningModule):
             torch.manual_seed(self._seed)  # Filling the cache may have drawn numbers.
             self.build(data.class_names, self._loss_for(data))
             self.initialise()
+            if self.augment.changes_magnitudes and not is_mel(self.features):
+                self._say(
+                    "Without mel bands, band_shift_semitones, equaliser_db and overlay are off."
+                )
         clips, own = len(data.splits["train"]), self.custom_loss
         if self.loss.class_weights:
             self.class_weights = self.objective.weights(data.class_names, *data.label_counts())
@@ -174,10 +186,13 @@ class Classifier(LightningModule):
             return "cross_entropy" if CustomLoss.is_softmax(custom) else "bce"
         multi_label = self.augment.mix or not data.is_single_label("train")
         if self.loss.is_categorical and (multi_label or len(data.class_names) == 1):
-            if self.trainer.is_global_zero:
-                say(f"Training with bce, as {name} needs one of several classes a clip.")
+            self._say(f"Training with bce, as {name} needs one of several classes a clip.")
             return "bce"
         return name
+
+    def _say(self, message: str) -> None:
+        if self.trainer.is_global_zero:
+            say(message)
 
     def teardown(self, stage: str) -> None:
         self._in_stage = False
@@ -198,6 +213,10 @@ class Classifier(LightningModule):
         )
         self.add_module(WEIGHTS_KEY, TorchModel(spec))
         self.register_buffer("class_weights", None, persistent=False)
+        self.centres_hz: Tensor
+        if spec.features:
+            centres = torch.tensor(spec.features.mel_edges_hz()[1:-1], dtype=torch.float32)
+            self.register_buffer("centres_hz", centres, persistent=False)
         own_loss, own_augment = self.loss.custom, self.augment.custom
         self.custom_loss = CustomLoss(own_loss, len(class_names)) if own_loss else None
         self.custom_augment = CustomAugment(own_augment, spec.sample_rate) if own_augment else None
@@ -212,11 +231,19 @@ class Classifier(LightningModule):
         groups, own = self.parameter_groups(), self.torch_optimizer or self.torch_lr_scheduler
         if not own:
             self._count_steps()
-            return self.optimizer.build(groups, lambda: self._total_steps)
+            # Lightning cannot clip the scaled gradients of 16-mixed for a fused optimiser.
+            fused = self.trainer.precision in ("32-true", "bf16-mixed") and all(
+                each.dtype == torch.float32 for each in self.parameters()
+            )
+            return self.optimizer.build(
+                groups, lambda: self._total_steps, self.model.network, fused
+            )
         if self.torch_optimizer:
             optimizer = instantiate_torch(groups, self.torch_optimizer)
         else:
-            optimizer = replace(self.optimizer, schedule="constant").build(groups, float)
+            optimizer = replace(self.optimizer, schedule="constant").build(
+                groups, float, self.model.network
+            )
         if not self.torch_lr_scheduler:
             return optimizer
         every = self.trainer.check_val_every_n_epoch or 1
@@ -265,10 +292,16 @@ class Classifier(LightningModule):
         return loss
 
     def training_features(self, batch: Batch) -> Batch:
-        """The batch with the network's input in place of the waveforms."""
-        batch = self.augment.audio(batch, self.window.normalise)
-        waveforms = self.custom_augment(batch.inputs) if self.custom_augment else batch.inputs
-        return batch._replace(inputs=self.model.front_end(waveforms))
+        """The batch with the network's input in place of the waveforms or magnitudes."""
+        front_end: Any = self.model.front_end
+        if batch.inputs.ndim == 2:
+            batch = self.augment.audio(batch, self.window.normalise)
+            waveforms = self.custom_augment(batch.inputs) if self.custom_augment else batch.inputs
+            if not (self.augment.changes_magnitudes and is_mel(self.features)):
+                return batch._replace(inputs=front_end(waveforms))
+            batch = batch._replace(inputs=front_end.view.magnitudes(waveforms))
+        batch = self.augment.magnitudes(batch, self.centres_hz, self.features.power)
+        return batch._replace(inputs=front_end.standardise(front_end.view.compress(batch.inputs)))
 
     def validation_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)
@@ -310,37 +343,14 @@ class Classifier(LightningModule):
         stored = checkpoint.get("instrec", {}).get("spec", {})
         if stored.get("architecture") != self.architecture:
             raise InstrecError(
-                f"The checkpoint is not of a {self.architecture} model. {_USE_OWN_CONFIG}"
+                f"The checkpoint is not of a {self.architecture} model. {USE_OWN_CONFIG}"
             )
         if self.optimizer.name == "muon" and not self.torch_optimizer:
             migrate_muon(checkpoint)
-        names = tuple(stored["class_names"])
         self.check_front_end(stored)
         if WEIGHTS_KEY not in self._modules:
-            self.build(names, checkpoint["instrec"]["loss"])
-        spec = self.model.spec
-        if names != spec.class_names:
-            raise InstrecError("The checkpoint was trained on other classes than this dataset has.")
-        if stored["output"] != spec.output:
-            raise InstrecError(
-                f"The checkpoint has {stored['output']} outputs, which the loss "
-                f"{self.objective.name} does not train. {_USE_OWN_CONFIG}"
-            )
-        for option, value in asdict(self.network).items():
-            if differs(stored["network"].get(option, value), value):
-                raise InstrecError(
-                    f"The checkpoint has network.{option} {stored['network'][option]}, not "
-                    f"{value}. {_USE_OWN_CONFIG}"
-                )
-        if stored["window"].get("normalise", True) != self.window.normalise:
-            raise InstrecError(f"The checkpoint has another window.normalise. {_USE_OWN_CONFIG}")
-        if self.decision.aggregation == "best":
-            spec = replace(spec, aggregation=tuple(stored["aggregation"]))
-        if self.decision.fit_thresholds:
-            spec = replace(spec, thresholds=tuple(stored["thresholds"]))
-        if stored.get("trained_on") is not None:
-            spec = spec.having_seen(stored["trained_on"], stored["validated_on"])
-        self.model.spec = spec
+            self.build(tuple(stored["class_names"]), checkpoint["instrec"]["loss"])
+        self.model.spec = restored_spec(self.model.spec, stored, self.decision)
         facts = (checkpoint["instrec"].get("provenance") or {}) | (self.model.provenance or {})
         self.model.provenance = facts or None
         if self._in_stage:
@@ -350,7 +360,7 @@ class Classifier(LightningModule):
         """Refuse, or adopt, the front end of a checkpoint's spec."""
         # Most feature settings leave no trace in the weights, so a mismatch would pass silently.
         if FeatureSettings(**stored["features"]) != self.features:
-            raise InstrecError(f"The checkpoint was trained on other features. {_USE_OWN_CONFIG}")
+            raise InstrecError(f"The checkpoint was trained on other features. {USE_OWN_CONFIG}")
 
 
 delattr(Classifier, "compile")  # The field's default would hide torch's method.

@@ -85,6 +85,15 @@ class EnsembleClassifier(LightningModule):
             ):
                 say(f"{name} has no record of its training clips, so some may be scored.")
 
+    def on_test_end(self) -> None:
+        relative = any("s2" in each.spec.aggregation for each in self.model.models())
+        paper = self.voting == "sum" and self.threshold is None and not self.fit_thresholds
+        if relative and paper and len(self.members) > 1 and self.trainer.is_global_zero:
+            say(
+                "A member's scores are relative to its best class (S2), so their sum reaches 0.5 "
+                "too easily. --model.voting mean or weighted keeps the members' own thresholds."
+            )
+
     def validation_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)
 

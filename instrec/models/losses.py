@@ -31,6 +31,7 @@ class Loss:
             known labels.
         beta: See alpha.
         gamma: See alpha.
+        smoothing: Label smoothing, for the two losses that need one label per clip.
         class_weights: How much a class's presence counts in training: `balanced`, or a weight by
             class name, where the others get 1.
         custom: A module of your own in place of `name`.
@@ -40,10 +41,12 @@ class Loss:
     alpha: float = -4.45
     beta: float = 5.45
     gamma: float = 1.0
+    smoothing: float = 0.0
     class_weights: Literal["balanced"] | dict[str, float] | None = None
     custom: ClassSpec | None = None
 
     def __post_init__(self) -> None:
+        check_range("loss.smoothing", self.smoothing, 0, 1)
         if self.custom is not None:
             object.__setattr__(self, "custom", ClassSpec.of(self.custom))
             if self.class_weights:
@@ -84,7 +87,9 @@ class Loss:
             if self.name == "sigmoid_cross_entropy":
                 logits = functional.logsigmoid(logits)
             shares = present / present.sum(dim=1, keepdim=True).clamp_min(1e-6)
-            return functional.cross_entropy(logits, shares, weights, reduction="none")
+            return functional.cross_entropy(
+                logits, shares, weights, reduction="none", label_smoothing=self.smoothing
+            )
         if self.name == "yes_no":
             weights = None if weights is None else torch.cat([weights, torch.ones_like(weights)])
             # An unknown label is neither Yes nor No.

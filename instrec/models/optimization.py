@@ -1,7 +1,7 @@
 """The optimiser, its schedule, and early stopping."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -20,8 +20,6 @@ from torch.optim import lr_scheduler
 from instrec.errors import InstrecError, check_range
 from instrec.networks.timm_parts import muon
 
-_WARM_UP = 0.2
-
 
 @dataclass(frozen=True)
 class Optimization:
@@ -32,9 +30,11 @@ class Optimization:
             with orthogonal steps for the convolutions.
         learning_rate: The rate, or the peak of `one_cycle`.
         weight_decay: Weight decay.
-        schedule: `one_cycle` warms up over a fifth of the run, then decays as a cosine.
+        schedule: `one_cycle` warms up, then decays as a cosine.
         monitor: The validation metric that picks the best weights and stops training.
         patience: Stop after this many validations without a better metric; null never stops.
+        warm_up: The share of the run over which `one_cycle` warms up.
+        muon_matrices: Let `muon` take the matrices of the hidden layers too.
     """
 
     name: Literal["adam", "adamw", "muon"] = "adam"
@@ -43,9 +43,12 @@ class Optimization:
     schedule: Literal["constant", "one_cycle"] = "constant"
     monitor: Literal["loss", "f1_micro", "f1_macro", "f1_weighted", "map", "lrap"] = "loss"
     patience: int | None = 3
+    warm_up: float = 0.2
+    muon_matrices: bool = False
 
     def __post_init__(self) -> None:
         check_range("optimizer.learning_rate", self.learning_rate, 0, 10)
+        check_range("optimizer.warm_up", self.warm_up, 0, 0.99)
         check_range("optimizer.weight_decay", self.weight_decay, 0, 10)
 
     @property
@@ -60,12 +63,22 @@ class Optimization:
         metric, mode = self.monitored
         return [EarlyStopping(metric, mode=mode, patience=self.patience, strict=False)]
 
-    def build(self, parameters: Iterable[Any], total_steps: Callable[[], float]) -> Any:
-        """What `configure_optimizers` returns, for parameters or torch's groups of them."""
+    def build(
+        self,
+        parameters: Iterable[Any],
+        total_steps: Callable[[], float],
+        network: torch.nn.Module | None = None,
+        fused: bool = False,
+    ) -> Any:
+        """What `configure_optimizers` returns, for parameters or torch's groups of them.
+
+        `network` tells which of them are hidden matrices. A `fused` Adam steps in one kernel.
+        """
+        hidden = _hidden_matrices(network) if network is not None and self.muon_matrices else set()
         kinds: dict[str, Any] = {
-            "adam": torch.optim.Adam,
-            "adamw": torch.optim.AdamW,
-            "muon": _muon,
+            "adam": partial(torch.optim.Adam, fused=fused or None),
+            "adamw": partial(torch.optim.AdamW, fused=fused or None),
+            "muon": partial(_muon, hidden=hidden),
         }
         optimizer = kinds[self.name](parameters, self.learning_rate, weight_decay=self.weight_decay)
         if self.schedule == "constant":
@@ -76,8 +89,8 @@ class Optimization:
         # Unlike torch's OneCycleLR, this stores no length, so a resumed run can be made longer.
         def factor(step: int) -> float:
             done = min(1.0, (step + 0.5) / total_steps())
-            decay = (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
-            return done / _WARM_UP if done < _WARM_UP else decay
+            decay = (1 + math.cos(math.pi * (done - self.warm_up) / (1 - self.warm_up))) / 2
+            return done / self.warm_up if done < self.warm_up else decay
 
         scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
@@ -136,8 +149,20 @@ class _Muon(muon.Muon):
             muon.zeropower_via_newtonschulz = original
 
 
-def _muon(parameters: Iterable[Any], lr: float, weight_decay: float) -> _Muon:
-    """Muon (Jordan et al. 2024) for convolutions, and AdamW without decay for all other weights.
+def _hidden_matrices(network: torch.nn.Module) -> set[torch.Tensor]:
+    """The weights of linear, recurrent and attention layers, except those of the last one."""
+    kinds = torch.nn.Linear | torch.nn.RNNBase | torch.nn.MultiheadAttention
+    layers = [layer for layer in network.modules() if isinstance(layer, kinds)][:-1]
+    return {each for layer in layers for each in layer.parameters(recurse=False) if each.ndim == 2}
+
+
+def _muon(
+    parameters: Iterable[Any],
+    lr: float,
+    weight_decay: float,
+    hidden: Container[torch.Tensor] = frozenset(),
+) -> _Muon:
+    """Muon (Jordan et al. 2024) for convolutions and `hidden`; AdamW without decay for the rest.
 
     timm scales Muon's steps to AdamW's usual size, so that one rate serves both.
     """
@@ -147,7 +172,13 @@ def _muon(parameters: Iterable[Any], lr: float, weight_decay: float) -> _Muon:
     adamw = {"use_muon": False, "weight_decay": 0.0, "betas": (0.9, 0.999), "eps": 1e-8}
     deeper = {"use_muon": True, "nesterov": True, "ns_coefficients": "original", "eps": 1e-12}
     groups = [
-        group | kind | {"params": [each for each in group["params"] if (each.ndim > 2) == deep]}
+        group
+        | kind
+        | {
+            "params": [
+                each for each in group["params"] if (each.ndim > 2 or each in hidden) == deep
+            ]
+        }
         for group in given
         for kind, deep in ((adamw, False), (deeper, True))
     ]

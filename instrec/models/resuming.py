@@ -73,7 +73,10 @@ class Resuming(Callback):
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """The optimisers are as configured now; the checkpoint's state is loaded next."""
         self._configured = [
-            [{key: value for key, value in group.items() if key != "params"} for group in groups]
+            [
+                {key: value for key, value in group.items() if key not in ("params", "fused")}
+                for group in groups
+            ]
             for groups in (optimizer.param_groups for optimizer in trainer.optimizers)
         ]
 

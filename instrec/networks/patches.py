@@ -28,3 +28,24 @@ class PatchEmbedding(nn.Module):
         columns = tokens.shape[2]
         repeats = -(-columns // self.positions.shape[1])
         return tokens + self.positions.repeat(1, repeats, 1)[:, :columns]
+
+
+class BandPatchEmbedding(nn.Module):
+    """(batch, 1, rows, frames) to tokens (batch, columns, rows of patches, width).
+
+    Patches of `bands` by `frames` overlap by half, and each row of them has a position.
+    """
+
+    def __init__(self, rows: int, bands: int, frames: int, width: int) -> None:
+        super().__init__()
+        self.steps = max(1, frames // 2), max(1, bands // 2)
+        self.projection = nn.Linear(4 * self.steps[0] * self.steps[1], width)
+        self.norm = nn.LayerNorm(width)
+        self.positions = nn.Parameter(0.02 * torch.randn(rows // self.steps[1], width))
+
+    def forward(self, features: Tensor) -> Tensor:
+        across, up = self.steps
+        margins = up // 2, up - up // 2, across // 2, across - across // 2
+        picture = nn.functional.pad(features[:, 0].mT, margins)
+        patches = picture.unfold(1, 2 * across, across).unfold(2, 2 * up, up).flatten(3)
+        return self.norm(self.projection(patches)) + self.positions

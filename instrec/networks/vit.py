@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from torch import Tensor, nn
 
 from instrec.errors import check_range
+from instrec.networks.attention import EncoderBlock
 from instrec.networks.base import Network, Rescale, Shape, check_heads
 from instrec.networks.patches import PatchEmbedding
-from instrec.networks.timm_parts import Block
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,8 @@ class ViT(Network):
         width, mlp = options.width, options.mlp
         self.rescale = Rescale(shape, options.picture_rows, options.picture_frames, options.patch)
         self.embed = PatchEmbedding(self.rescale.rows, self.rescale.frames, options.patch, width)
-        ratio = (options.block_mlp + 0.5) / width  # timm rounds the product down.
         self.blocks = nn.Sequential(
-            *(Block(width, options.heads, ratio, qkv_bias=True) for _ in range(options.depth))
+            *(EncoderBlock(width, options.heads, options.block_mlp) for _ in range(options.depth))
         )
         self.head = nn.Sequential(
             nn.LayerNorm(width),

@@ -16,7 +16,7 @@ from instrec.files.storage import write_text
 LOCK = ".lock"
 _STAMP = re.compile(r"-\d{8}-\d{6}-[0-9a-f]{4}$")
 _RESULTS = ("metrics.json", "predictions.jsonl")
-_SPEED = ("model.compile", "model.trust_code")
+_SPEED = ("model.compile", "model.trust_code", "model.features.fft")
 # The beginnings of the settings that change where and how fast a run goes, not what it learns.
 INCIDENTAL = (
     *_SPEED,
@@ -26,7 +26,12 @@ INCIDENTAL = (
 PATHS = ("root", "labels", "extra_train", "validation", "checkpoint", "class_map")
 MODELS = ("members", "teachers", "start_from")
 # They act only when a run starts, or have a state in the checkpoint that would overrule them.
-_FIXED = ("model.start_from", "model.pretrained", "model.optimizer.name")
+_FIXED = (
+    "model.start_from",
+    "model.pretrained",
+    "model.optimizer.name",
+    "model.optimizer.muon_matrices",
+)
 _TORCHS = ("optimizer.", "lr_scheduler.")
 
 Settings = dict[str, Any]

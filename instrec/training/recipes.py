@@ -51,8 +51,8 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
             files[found[0]].append(found[1])
         else:
             flags += _spelt_out(option, value)
-    run = dict(pairs).get("--run_dir") or (checkpoint and run_of(checkpoint))
-    if command == "fit" and run and is_before_0_3(Path(run).expanduser()):
+    run = run_of(checkpoint) if checkpoint else dict(pairs).get("--run_dir")
+    if (checkpoint or command == "fit") and run and is_before_0_3(Path(run).expanduser()):
         files["--config"] = [*map(_as_released, files["--config"])]
     name = name or (files["--config"][0].stem if files["--config"] else None)
     if checkpoint and not any("model" in read_config(path) for path in files["--config"]):

@@ -70,3 +70,11 @@ def test_a_released_state_keeps_its_momentum_rate_and_decay():
         torch.testing.assert_close(optimizer.state[weight][key], beta * moment, atol=0, rtol=1e-5)
     for group, before in zip(optimizer.param_groups, old["param_groups"], strict=True):
         assert (group["lr"], group["weight_decay"]) == (before["lr"], before["weight_decay"])
+
+
+def test_the_hidden_matrices_join_only_on_request():
+    network = torch.nn.Sequential(torch.nn.Linear(8, 9), torch.nn.GRU(9, 5), torch.nn.Linear(5, 4))
+    for wanted, shapes in ((False, set()), (True, {(9, 8), (15, 9), (15, 5)})):
+        options = Optimization("muon", muon_matrices=wanted)
+        _, group = options.build(network.parameters(), float, network).param_groups
+        assert group["use_muon"] and {tuple(each.shape) for each in group["params"]} == shapes

@@ -1,0 +1,76 @@
+"""Mel magnitudes that are computed once for a whole clip, and training windows cut from them.
+
+A window is that of the front end, except that it starts on a frame, and that its first and last
+frames hear the audio beside it in place of silence.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+import torch
+
+from instrec.console import progress
+from instrec.data.cache import Entry, cached
+from instrec.data.datasets import Batch, Crops, StoredClip
+from instrec.data.input_spec import InputSpec
+from instrec.features import FeatureSettings
+from instrec.features.mel import LogMel
+from instrec.labels.digests import fingerprint
+
+_BLOCK_FRAMES = 512  # So that memory does not grow with a clip's length.
+
+
+def store_magnitudes(
+    stored: Sequence[StoredClip], audio_recipe: str, input_spec: InputSpec, device: torch.device
+) -> list[Entry]:
+    """For each clip, (frames, bands + 1). The last column is the peak of the frame's samples."""
+    settings, window = input_spec.magnitudes, input_spec.window
+    assert settings is not None
+    size, view = window.samples(settings.sample_rate), LogMel(settings).to(device)
+    shaping = replace(settings, floor=FeatureSettings.floor, standardise=False, fft=False)
+
+    def entry(clip: StoredClip) -> Entry:
+        filling = (size, window.pad) if clip.length < size else ()
+        recipe = f"mel-{fingerprint(audio_recipe, astuple(shaping), filling)[:16]}"
+        return cached(clip.digest, recipe, lambda: _compute(window.fill(clip.load(), size), view))
+
+    return [entry(clip) for clip in progress(stored, len(stored), "Caching features")]
+
+
+@torch.no_grad()
+def _compute(samples: np.ndarray, view: LogMel) -> np.ndarray:
+    hop, frames = view.settings.hop_length, 1 + len(samples) // view.settings.hop_length
+    context = math.ceil(view.settings.n_fft / 2 / hop)
+    result = np.zeros((frames, view.rows + 1), np.float32)
+    for first in range(0, frames, _BLOCK_FRAMES):
+        last, before = min(frames, first + _BLOCK_FRAMES), min(first, context)
+        piece = torch.from_numpy(samples[(first - before) * hop : (last + context) * hop])
+        block = view.magnitudes(piece[None].to(view.filters.device))[0, before:][: last - first]
+        result[first:last, :-1] = block.cpu().numpy()
+    peaks = np.maximum.reduceat(np.abs(samples), np.arange(0, len(samples), hop))
+    result[: len(peaks), -1] = peaks
+    return result
+
+
+class MagnitudeCrops(Crops):
+    """The windows of `Crops`, as (frames, bands) magnitudes."""
+
+    def __init__(self, entries: Sequence[Entry], crops: Crops) -> None:
+        vars(self).update(vars(crops))
+        assert self.input_spec.magnitudes is not None
+        self._entries, self._settings = entries, self.input_spec.magnitudes
+
+    def draw(self, index: int, rng: np.random.Generator) -> Batch:
+        clip, tile = self.items[index]
+        entry, hop = self._entries[clip], self._settings.hop_length
+        frames = 1 + self.size // hop
+        if self.input_spec.crops == "tiles":
+            start = min(round(tile * self.size / hop), len(entry) - frames)
+        else:
+            start = int(rng.integers(len(entry) - frames + 1))
+        block = entry[start : start + frames]
+        level = max(float(block[:, -1].max()), 1e-7) if self.input_spec.window.normalise else 1
+        inputs = block[:, :-1] * np.float32(level**-self._settings.power)
+        return Batch(torch.from_numpy(inputs), self.targets[clip], self.known[clip])
