@@ -5,13 +5,14 @@ python benchmarks/small_data.py PHILHARMONIA WORK finetune --train 5 20 --instru
 
 Each recipe trains for at most three minutes. Without --train, a class has 110 notes, which the
 recipe splits as it would any folder. With it, a class has that many notes to train and validate
-on, and all sizes are tested on the same other notes.
+on, and all sizes are tested on the same other notes. Each of --draws picks other notes.
 """
 
 import argparse
 import csv
 import json
 import random
+import statistics
 import subprocess
 import sys
 import time
@@ -21,13 +22,15 @@ INSTRUMENTS = ["cello", "clarinet", "flute", "saxophone", "trumpet", "violin"]
 NOTES, TEST_NOTES = 110, 40
 
 
-def write_table(philharmonia: Path, folder: Path, names: list[str], train: int | None) -> None:
+def write_table(
+    philharmonia: Path, folder: Path, names: list[str], train: int | None, draw: int
+) -> None:
     rows = [("path", "labels", "split")]
     for name in names:
         paths = sorted(
             p.resolve() for p in (philharmonia / name).rglob("*.mp3") if p.stat().st_size
         )
-        random.Random(0).shuffle(paths)
+        random.Random(draw).shuffle(paths)
         if train is None:
             rows += [(str(path), name, "") for path in paths[:NOTES]]
         else:
@@ -38,7 +41,7 @@ def write_table(philharmonia: Path, folder: Path, names: list[str], train: int |
         csv.writer(file).writerows(rows)
 
 
-def fit(recipe: str, data: Path, run: Path) -> str:
+def fit(recipe: str, data: Path, run: Path) -> tuple[float, str]:
     command = [sys.executable, "-m", "instrec", "fit", "--trainer.max_time=00:00:03:00"]
     command += ["--config", *recipe.split()]
     command += ["--data=folder.yaml", f"--data.root={data}", f"--run_dir={run}"]
@@ -47,7 +50,7 @@ def fit(recipe: str, data: Path, run: Path) -> str:
     if done.returncode:
         raise SystemExit(done.stderr)
     metrics = json.loads((run / "metrics.json").read_text())
-    return (
+    return metrics["test/f1_macro"], (
         f"macro F1 {metrics['test/f1_macro']:.3f} on {metrics['test/clips']} test notes "
         f"(validation {metrics['val/f1_macro']:.3f}), {done.stderr.count('Epoch ')} epochs, "
         f"{time.perf_counter() - start:.0f} s in all"
@@ -61,13 +64,27 @@ def main() -> None:
     parser.add_argument("recipes", nargs="*", help="a recipe's name, with any flags")
     parser.add_argument("--instruments", nargs="+", default=INSTRUMENTS, help="folder names")
     parser.add_argument("--train", type=int, nargs="+", default=[None], help="notes a class")
+    parser.add_argument("--draws", type=int, nargs="+", default=[0], help="seeds of the notes")
     args = parser.parse_args()
     for train in args.train:
-        data = args.work / f"notes-{train or NOTES}"
-        write_table(args.philharmonia, data, args.instruments, train)
-        for index, recipe in enumerate(args.recipes):
-            run = args.work / f"{recipe.split()[0]}-{train or NOTES}-{index}"
-            print(f"{train or NOTES} a class, {recipe}: {fit(recipe, data, run)}", flush=True)
+        size, scores = train or NOTES, [[] for _ in args.recipes]
+        for draw in args.draws:
+            name = f"{size}-draw{draw}" if draw else str(size)
+            write_table(
+                args.philharmonia,
+                data := args.work / f"notes-{name}",
+                args.instruments,
+                train,
+                draw,
+            )
+            for index, recipe in enumerate(args.recipes):
+                run = args.work / f"{Path(recipe.split()[0]).stem}-{name}-{index}"
+                score, line = fit(recipe, data, run)
+                scores[index].append(score)
+                print(f"{size} a class, draw {draw}, {recipe}: {line}", flush=True)
+        for recipe, each in zip(args.recipes, scores, strict=True):
+            if len(each) > 1:
+                print(f"{size} a class, {recipe}: mean macro F1 {statistics.mean(each):.3f}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Frozen pretrained encoders: (batch, samples) to (batch, dim), behind one interface."""
+"""Pretrained encoders: (batch, samples) to (batch, dim), behind one interface."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn.utils import parametrizations, remove_weight_norm
 from torchaudio.compliance.kaldi import fbank
 
-from instrec.encoders.base import Encoder
+from instrec.encoders.base import Encoder, in_float32
 from instrec.encoders.checkpoints import load_strictly
 from instrec.encoders.releases import encoder_sample_rate
 from instrec.encoders.settings import EncoderSettings
@@ -43,9 +43,10 @@ class BEATs(Encoder):
         )
 
     def embed(self, waveforms: Tensor) -> Tensor:
-        banks = torch.stack(
-            [fbank(each[None], num_mel_bins=128) for each in waveforms * _FULL_SCALE]
-        )
+        with in_float32(waveforms):
+            banks = torch.stack(
+                [fbank(each[None], num_mel_bins=128) for each in waveforms * _FULL_SCALE]
+            )
         patches = self.patch_embedding((banks[:, None] - _MEAN) / (2 * _DEVIATION))
         tokens = self.post_extract_proj(self.layer_norm(patches.flatten(2).transpose(1, 2)))
         # Layer drop draws from NumPy even in eval mode; a cached run must draw the same later.
@@ -53,6 +54,9 @@ class BEATs(Encoder):
         tokens, _ = self.encoder(tokens)
         np.random.set_state(state)
         return tokens.mean(dim=1)
+
+    def stages(self) -> list[nn.Module]:
+        return list(self.encoder.get_submodule("layers").children())
 
 
 def _transformer(lobe: ModuleType, config: Any) -> nn.Module:

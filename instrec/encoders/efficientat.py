@@ -52,6 +52,9 @@ class MobileNet(Encoder):
                 means.append(maps.mean(dim=(2, 3)))
         return torch.cat(means, dim=1)
 
+    def stages(self) -> list[nn.Module]:
+        return list(self.blocks)
+
 
 def _for_torchvision(item: tuple[str, Tensor]) -> tuple[str, Tensor]:
     """EfficientAT's gates are linear layers in a list, and its head counts two pooling layers."""
@@ -64,7 +67,7 @@ def _for_torchvision(item: tuple[str, Tensor]) -> tuple[str, Tensor]:
 
 
 def _fold_batch_norms(network: nn.Module) -> None:
-    """In a frozen network they are constant, and cost a pass over every feature map."""
+    """Their statistics never change, and they cost a pass over every feature map."""
     for layer in list(network.modules()):
         if isinstance(layer, Conv2dNormActivation):
             layer[0], layer[1] = nn.utils.fuse_conv_bn_eval(layer[0], layer[1]), nn.Identity()

@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from instrec.encoders.base import Encoder
+from instrec.encoders.base import Encoder, in_float32
 from instrec.encoders.hub_files import HubFiles
 from instrec.encoders.hub_network import build
 from instrec.encoders.settings import LAST_LAYER, EncoderSettings
@@ -43,6 +43,9 @@ class HubEncoder(Encoder):
         ]
         return torch.stack(parts).mean(dim=0)
 
+    def stages(self) -> list[nn.Module]:
+        return _blocks(self.network)
+
     def _max_samples(self) -> float:
         """What the feature extractor takes before it cuts audio off."""
         if self.kind == _AST:
@@ -53,7 +56,8 @@ class HubEncoder(Encoder):
         return whisper or clap or math.inf
 
     def _embed(self, waveforms: Tensor) -> Tensor:
-        inputs = self._inputs(waveforms)
+        with in_float32(waveforms):
+            inputs = self._inputs(waveforms)
         if self.layer == LAST_LAYER:
             states = self.network(**inputs, output_hidden_states=False).last_hidden_state
         elif self.layer < len(layers := self._hidden_states(inputs)):
@@ -112,3 +116,18 @@ class HubEncoder(Encoder):
             columns = 1 + max(0, frames - config.patch_size) // config.time_stride
             return states[:, _AST_TOKENS:].unflatten(1, (rows, -1))[:, :, :columns].flatten(1, 2)
         return states
+
+
+def _blocks(module: nn.Module) -> list[nn.Module]:
+    """The members of the innermost lists of layers that are more than convolutions.
+
+    Each architecture has its own name for that list, and CLAP has one in each of its stages.
+    """
+    inner = [block for child in module.children() for block in _blocks(child)]
+    if inner or not isinstance(module, nn.ModuleList):
+        return inner
+    return [
+        block
+        for block in module
+        if any(isinstance(layer, nn.Linear) for layer in block.modules() if layer is not block)
+    ]

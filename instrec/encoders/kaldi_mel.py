@@ -4,6 +4,8 @@ import torch
 from torch import Tensor, nn
 from torchaudio.compliance.kaldi import get_mel_banks
 
+from instrec.encoders.base import in_float32
+
 _RATE, _N_FFT, _WINDOW, _HOP = 32_000, 1024, 800, 320
 _PRE_EMPHASIS = 0.97
 
@@ -25,4 +27,5 @@ class KaldiMel(nn.Module):
         emphasised = waveforms[:, 1:] - _PRE_EMPHASIS * waveforms[:, :-1]
         spectra = torch.stft(emphasised, _N_FFT, _HOP, _WINDOW, self.window, return_complex=True)
         power = spectra.real.square() + spectra.imag.square()
-        return ((self.filters @ power + 1e-5).log() + 4.5) / 5
+        with in_float32(power):
+            return ((self.filters @ power + 1e-5).log() + 4.5) / 5

@@ -8,7 +8,7 @@ from typing import Any
 from torch import Tensor, nn
 from torchaudio.transforms import AmplitudeToDB, MelSpectrogram
 
-from instrec.encoders.base import Encoder
+from instrec.encoders.base import Encoder, in_float32
 from instrec.encoders.checkpoints import load_strictly
 from instrec.encoders.releases import RELEASES, encoder_sample_rate, musicfm_statistics
 from instrec.encoders.settings import EncoderSettings
@@ -42,10 +42,17 @@ class MusicFM(Encoder):
         )
 
     def embed(self, waveforms: Tensor) -> Tensor:
-        mels = (self.decibels(waveforms)[..., :-1] - self.mean_db) / self.deviation_db
+        with in_float32(waveforms):
+            mels = (self.decibels(waveforms)[..., :-1] - self.mean_db) / self.deviation_db
+        frames = self.conv(mels)
         # The cached rotations would stay on the device of an earlier call.
         self.conformer.embed_positions.cached_sequence_length = None
-        return self.conformer(self.conv(mels)).last_hidden_state.mean(dim=1)
+        with in_float32(frames):  # In bfloat16, the angles of late frames are off by a radian.
+            self.conformer.embed_positions(frames.float())
+        return self.conformer(frames).last_hidden_state.mean(dim=1)
+
+    def stages(self) -> list[nn.Module]:
+        return list(self.conformer.layers)
 
 
 class _Halving(nn.Module):

@@ -4,7 +4,7 @@ import math
 import warnings
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from instrec.encoders.base import Encoder
 from instrec.encoders.checkpoints import load_strictly
@@ -46,3 +46,6 @@ class PaSST(Encoder):
             # It warns of any length but 998 frames, and handles all of them.
             warnings.filterwarnings("ignore", "Input image size")
             return torch.stack([self.network(part)[1] for part in parts]).mean(dim=0)
+
+    def stages(self) -> list[nn.Module]:
+        return list(self.network.blocks)

@@ -13,7 +13,7 @@ LAST_LAYER = -1
 
 @dataclass(frozen=True)
 class EncoderSettings:
-    """A frozen encoder.
+    """A pretrained encoder.
 
     Args:
         name: `mn04` and `mn10` are EfficientAT's MobileNets. `beats`, `passt` and `musicfm` need
@@ -29,6 +29,8 @@ class EncoderSettings:
             its output. The default, -1, is the model's own output.
         revision: For `hf:REPO`, a branch, tag or commit. A saved model has the commit.
         sample_rate: For `hf:`, the model's rate in Hz. It is filled in when a model is saved.
+        tuned_blocks: Train this many of the last blocks, or `all` of the encoder. With 0 it is
+            frozen.
     """
 
     name: EncoderName | str = "mn04"
@@ -39,6 +41,7 @@ class EncoderSettings:
     layer: int | None = None
     revision: str | None = None
     sample_rate: int | None = None
+    tuned_blocks: int | Literal["all"] = 0
 
     def __post_init__(self) -> None:
         if self.is_from_hub:
@@ -52,6 +55,10 @@ class EncoderSettings:
             for option in ("layer", "revision", "sample_rate"):
                 if getattr(self, option) is not None:
                     raise InstrecError(f"encoder.{option} is for hf: encoders, not {self.name}.")
+        if self.tuned_blocks != "all":
+            check_range("encoder.tuned_blocks", self.tuned_blocks, 0, 1000)
+        if self.tuned_blocks and self.name == "vggish":
+            raise InstrecError("vggish stands for stored features, so it has no blocks to tune.")
         check_range("encoder.support_seconds", self.support_seconds, 0.1, 10)
         if self.sha256 is not None and not re.fullmatch("[0-9a-f]{64}", self.sha256):
             raise InstrecError("encoder.sha256 must be 64 hexadecimal digits, in lower case.")

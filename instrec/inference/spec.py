@@ -31,7 +31,7 @@ def _check_per_class(class_names: tuple[str, ...], **columns: tuple[Any, ...]) -
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """One network with its front end, which is either `features` or a frozen `encoder`.
+    """One network with its front end, which is either `features` or a pretrained `encoder`.
 
     `trained_on` and `validated_on` hold the `short_digest` of each clip of those splits, so that
     no later test counts them. They are None in a file that has no such record.

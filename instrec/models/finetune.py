@@ -12,11 +12,11 @@ from instrec.data.datasets import Batch
 from instrec.data.input_spec import InputSpec
 from instrec.encoders import resolve
 from instrec.errors import InstrecError, check_range
-from instrec.inference.embedder import Embedder
 from instrec.inference.named import NAMED_MODELS, is_named, open_model
 from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import TorchModel
 from instrec.models.classifier import Classifier
+from instrec.models.encoder_training import embedded, encoder_input, with_tuned_group
 from instrec.networks.table import look_up
 
 
@@ -31,6 +31,9 @@ class FineTuneClassifier(Classifier):
         start_from: A model's name, file or run folder.
         head_rate: The last layer learns this many times as fast as the others.
         trust_code: Import the classes that the start's file names.
+        encoder_rate: The blocks of an encoder that the start has tuned learn this many times as
+            fast as its MLP.
+        gradient_checkpointing: Run those blocks again in the backward pass, to save memory.
     """
 
     paper_data: ClassVar[str] = "folder.yaml"
@@ -40,10 +43,13 @@ class FineTuneClassifier(Classifier):
     start_from: str = "music"
     head_rate: float = 10.0
     trust_code: bool = False
+    encoder_rate: float = 0.02
+    gradient_checkpointing: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("head_rate", self.head_rate, 0, 1000)
+        check_range("encoder_rate", self.encoder_rate, 0, 1000)
         self._base: ModelSpec | None = None
 
     def continue_from(self, checkpoint: dict[str, Any]) -> None:
@@ -56,8 +62,7 @@ class FineTuneClassifier(Classifier):
         base = self._base or self._adopt(self._start.spec)
         if base.encoder is None:
             return super().input_spec
-        embedder = Embedder(resolve(base.encoder))
-        return InputSpec(embedder.sample_rate, self.window, embedder=embedder)
+        return encoder_input(self, resolve(base.encoder))
 
     @cached_property
     def _start(self) -> TorchModel:
@@ -72,7 +77,7 @@ class FineTuneClassifier(Classifier):
         return model
 
     def _adopt(self, base: ModelSpec) -> ModelSpec:
-        if base.encoder and self.augment.changes_audio:
+        if base.encoder and not base.encoder.tuned_blocks and self.augment.changes_audio:
             raise InstrecError("A frozen encoder's model takes no augmentation but the masks.")
         network = TypeAdapter(look_up(base.architecture)[1]).validate_python(base.network)
         settings = {"architecture": base.architecture, "network": network, "_base": base}
@@ -117,13 +122,19 @@ class FineTuneClassifier(Classifier):
         last = set(head.parameters())
         rate = self.learning_rate * self.head_rate
         body = [each for each in self.parameters() if each not in last]
-        return [{"params": body}, {"params": list(head.parameters()), "lr": rate}]
+        groups: list[dict[str, Any]] = [
+            {"params": body},
+            {"params": [*head.parameters()], "lr": rate},
+        ]
+        return with_tuned_group(self, groups, self.encoder_rate)
 
     def training_features(self, batch: Batch) -> Batch:
         for layer in self.modules():
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.SyncBatchNorm):
                 layer.train(layer.momentum is None)  # Weight averaging has reset its statistics.
-        return batch if self.features is None else super().training_features(batch)
+        if self.features is None:
+            return embedded(self, batch, self.gradient_checkpointing)
+        return super().training_features(batch)
 
 
 def _is_shipped(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""The head of Carvalho et al. 2024 on frozen embeddings."""
+"""The head of Carvalho et al. 2024 on an encoder's embeddings."""
 
 from dataclasses import dataclass
 

@@ -28,6 +28,10 @@ def assert_near(actual, expected):
     torch.testing.assert_close(actual, expected, atol=1e-3, rtol=0)
 
 
+def test_tuning_leaves_the_audioset_head_alone(tmp_path, mobilenet, check_tuning):
+    check_tuning(load(tmp_path / "mn04.pt", mobilenet(0.4)[1]), "blocks.16.", "head.")
+
+
 def test_the_log_mel_equals_a_direct_version(tmp_path, mobilenet, noise):
     """Kaldi's filters are triangles on the mel scale, not in hertz."""
     emphasised = (noise[:, 1:] - 0.97 * noise[:, :-1]).numpy()

@@ -49,7 +49,7 @@ def verify(cache, noise, check_interface, capfd, caplog):
 
 @pytest.mark.extra("speechbrain")
 @pytest.mark.parametrize("finetuned", [False, True])
-def test_beats(verify, noise, finetuned):
+def test_beats(verify, noise, finetuned, check_tuning):
     lobe = _import_lobe()
     config = {
         **{"embed_dim": 16, "encoder_embed_dim": 32, "encoder_ffn_embed_dim": 64},
@@ -73,11 +73,12 @@ def test_beats(verify, noise, finetuned):
     assert not torch.backends.cuda.matmul.allow_tf32
     for name, module in list(sys.modules.items()):
         assert not name.startswith("speechbrain") or not hasattr(module, "no_such_name")
+    check_tuning(encoder, "encoder.layers.1.")
 
 
 @pytest.mark.extra("hear21passt")
 @pytest.mark.filterwarnings("ignore")
-def test_passt(verify, noise, monkeypatch):
+def test_passt(verify, noise, monkeypatch, check_tuning):
     from hear21passt.models import passt
     from hear21passt.models.preprocess import AugmentMelSTFT
     from hear21passt.wrapper import PasstBasicWrapper
@@ -94,6 +95,7 @@ def test_passt(verify, noise, monkeypatch):
 
     torch.testing.assert_close(encoder(ten_seconds), expected_long, atol=1e-3, rtol=0)
     assert encoder(torch.randn(1, 330_000)).isfinite().all()
+    check_tuning(encoder, ("network.blocks.1.", "network.norm."), "network.head")
 
 
 def musicfm_front_weights(channels, dim):
@@ -130,7 +132,7 @@ def musicfm_front(weights, waveforms, mean, deviation):
 
 
 @pytest.mark.extra("transformers")
-def test_musicfm(verify, noise, cache):
+def test_musicfm(verify, noise, cache, check_tuning):
     from transformers.models.wav2vec2_conformer import modeling_wav2vec2_conformer as modeling
 
     config = modeling.Wav2Vec2ConformerConfig(
@@ -164,4 +166,5 @@ def test_musicfm(verify, noise, cache):
     statistics = {"melspec_2048_mean": 6.0, "melspec_2048_std": 18.0}
     (cache / "msd_stats.json").write_text(json.dumps(statistics))
     vital = "model.conformer.layers.6.ffn1.output_dense.weight"
-    verify("musicfm", file, checkpoint, weights, vital, 24_000, outputs[0].mean(dim=1))
+    encoder = verify("musicfm", file, checkpoint, weights, vital, 24_000, outputs[0].mean(dim=1))
+    check_tuning(encoder, "conformer.layers.6.", "conformer.pos_conv_embed.")

@@ -105,7 +105,7 @@ def test_audio_longer_than_the_models_input_is_not_cut_off(ast, noise, check_int
 
 
 @pytest.mark.parametrize("fusion", [False, True])
-def test_clap_is_its_audio_models_pooled_output(tmp_path, noise, fusion):
+def test_clap_is_its_audio_models_pooled_output(tmp_path, noise, fusion, check_tuning):
     torch.manual_seed(0)
     audio = {"depths": [1, 1], "num_attention_heads": [1, 2], "patch_embeds_hidden_size": 8}
     audio |= {"hidden_size": 16, "spec_size": 64, "num_mel_bins": 16, "enable_fusion": fusion}
@@ -122,6 +122,24 @@ def test_clap_is_its_audio_models_pooled_output(tmp_path, noise, fusion):
     assert encoder.sample_rate == 48_000
     assert_close(encoder(noise), theirs.pooler_output)
     assert load(tmp_path, layer=0)(noise).shape == (2, 8)
+    if not fusion:
+        check_tuning(encoder, ("network.audio_encoder.layers.1.", "network.audio_encoder.norm."))
+
+
+def test_tuning_ends_at_the_chosen_layer(ast, check_tuning):
+    check_tuning(load(ast), ("network.layers.1.", "network.layernorm."))
+    check_tuning(
+        load(ast, layer=1), "network.layers.0.", ("network.layers.1.", "network.layernorm.")
+    )
+
+
+def test_wav2vec2s_convolutions_are_tuned_only_with_all(tmp_path, check_tuning):
+    torch.manual_seed(0)
+    config = transformers.Wav2Vec2Config(**SMALL, intermediate_size=16, conv_dim=[8] * 7)
+    transformers.Wav2Vec2Model(config).save_pretrained(tmp_path)
+    transformers.Wav2Vec2FeatureExtractor().save_pretrained(tmp_path)
+    check_tuning(encoder := load(tmp_path), "network.encoder.layers.1.", "network.masked_spec")
+    assert len(encoder.stages()) == 2
 
 
 def test_a_repository_is_recorded_with_its_commit_and_hash(repository):
