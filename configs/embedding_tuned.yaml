@@ -3,7 +3,7 @@ model:
   class_path: instrec.models.EmbeddingMLPClassifier
   init_args:
     encoder: {name: mn04, support_seconds: 3.0, tuned_blocks: 6}
-    encoder_rate: 0.1
+    encoder_rate: 0.4
     window: {seconds: 3.0, overlap: 0.0, pad: repeat}
     augment: {mix: 0.8}
     loss: {name: bce}
