@@ -117,7 +117,8 @@ def test_the_recipes_leave_the_split_to_the_dataset():
 def test_the_papers_inherit_from_their_frozen_recipes_alone():
     papers = "".join(path.read_text() for path in configs_dir().glob("papers/*.yaml"))
     frozen = {f"papers/recipes/{path.name}" for path in configs_dir().glob("papers/recipes/*")}
-    assert set(re.findall(r"--config=(\S+)", papers)) == frozen
+    # No paper fine-tunes; that copy is for the runs that version 0.2 began.
+    assert {*re.findall(r"--config=(\S+)", papers), "papers/recipes/finetune.yaml"} == frozen
 
 
 def test_a_config_from_a_windows_editor(settings, tmp_path):

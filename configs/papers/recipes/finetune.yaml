@@ -1,0 +1,12 @@
+# Start from the default model, or from --model.start_from FILE, and learn the data's own classes.
+model:
+  class_path: instrec.models.FineTuneClassifier
+  init_args:
+    start_from: music
+    optimizer: {learning_rate: 5.0e-4, schedule: one_cycle, patience: null}
+data:
+  class_path: instrec.data.DemoDataModule
+  init_args:
+    batch_size: 8
+trainer:
+  max_epochs: 20
