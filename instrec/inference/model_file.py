@@ -23,7 +23,13 @@ from instrec.inference.spec import EnsembleSpec, ModelSpec, SongCalibration
 FORMAT_VERSION = 3
 _KEY = "instrec"
 # Left out at these values, so that an older model keeps its digest, and its saved results.
-_LATER_FIELDS = {"bins_per_octave": 12, "custom": None, "fft": False, "provenance": None}
+_LATER_FIELDS = {
+    "bins_per_octave": 12,
+    "custom": None,
+    "fft": False,
+    "provenance": None,
+    "tuned_blocks": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -138,6 +144,7 @@ def _lowest_version(model: Model | Ensemble) -> int:
         spec.class_paths
         or spec.network.get("band_patches")
         or (spec.features and spec.features.kind == "cqt")
+        or (spec.encoder and spec.encoder.tuned_blocks)
     ):
         return 3
     per_window = spec.features and spec.features.per_window
