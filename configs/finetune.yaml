@@ -3,7 +3,9 @@ model:
   class_path: instrec.models.FineTuneClassifier
   init_args:
     start_from: music
-    optimizer: {learning_rate: 5.0e-4, schedule: one_cycle, patience: null}
+    head_rate: 50.0
+    loss: {smoothing: 0.1}
+    optimizer: {learning_rate: 2.0e-4, schedule: one_cycle, patience: null}
 data:
   class_path: instrec.data.DemoDataModule
   init_args:
