@@ -124,12 +124,14 @@ def predict_clips(
 ) -> tuple[dict[int, Predictions], dict[str, str]]:
     """The predictions by each clip's position, and the cause for each file that cannot be read."""
     passes = [(member, member.spec.window) for member in model.models()]
-    sources = [_ClipSource(clip) for clip in clips]
+    # Spans of a file that are read in the order of their starts share one decoding.
+    order = sorted(range(len(clips)), key=lambda i: (clips[i].path, clips[i].span or ()))
+    sources = [_ClipSource(clips[index]) for index in order]
     by_index: dict[int, Predictions] = {}
     unreadable = {}
     with closing(run_passes(predict, passes, sources)) as outcomes:
         shown = progress(sources, len(sources), description)
-        for index, (source, outcome) in enumerate(zip(shown, outcomes, strict=True)):
+        for index, source, outcome in zip(order, shown, outcomes, strict=True):
             if isinstance(outcome, AudioError):
                 say(f"Error: {source.path}: {outcome}")
                 unreadable[str(source.path)] = str(outcome)
@@ -137,7 +139,7 @@ def predict_clips(
             if source.warning:
                 say(f"Warning: {source.path}: {source.warning}")
             by_index[index] = dict(zip(model.models(), outcome, strict=True))
-    return by_index, unreadable
+    return dict(sorted(by_index.items())), unreadable
 
 
 class _ClipSource(Source):

@@ -11,6 +11,8 @@ from instrec.audio import read, stream
 from instrec.data import Clip, FolderDataModule
 from instrec.data.input_spec import InputSpec
 from instrec.errors import AudioError, InstrecError
+from instrec.evaluation.scoring import predict_clips
+from instrec.inference.named import open_model
 from instrec.inference.spec import short_digest
 from instrec.inference.windows import Windowing
 from instrec.labels.clip import SPLITS
@@ -86,3 +88,16 @@ def test_a_recording_stays_on_one_side_whatever_its_spans(tmp_path, write_tone):
 
     others = module(root, rows[:1] + [f"{take},x,0.3,0.4" for take in range(8)])
     assert others.test_on_all_but(set(map(short_digest, data.digests("train")))) == 4
+
+
+def test_scoring_spans_in_any_order_decodes_the_file_once(noise, monkeypatch):
+    opened, decode = [], stream.decode
+    monkeypatch.setattr(stream, "decode", lambda *args: opened.append(1) or decode(*args))
+    monkeypatch.setattr("instrec.inference.parallel.usable_cores", lambda: 1)
+    model, lengths = open_model("music", "cpu")[0], {18: 1.0, 12: 1.5, 0: 0.5, 6: 2.0}
+    clips = [Clip(noise[0], frozenset(), span=(at, at + each)) for at, each in lengths.items()]
+    by_index, _ = predict_clips(model, clips)
+    assert [(i, each[model].duration) for i, each in by_index.items()] == [
+        *enumerate(lengths.values())
+    ]
+    assert len(opened) == 1
