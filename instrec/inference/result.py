@@ -23,6 +23,7 @@ class Result:
         scores: Every class, strongest first, between 0 and 1.
         timeline: When each instrument plays, if that was asked for.
         warning: Set when only a part of the file could be read.
+        lead: The one of `instruments` that leads, or None if there are none.
     """
 
     path: str | None
@@ -32,23 +33,29 @@ class Result:
     timeline: list[Span] | None = None
     warning: str | None = None
     error: str | None = None
+    lead: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `instrec tag --format json` prints."""
         if self.error is not None:
             return {"path": self.path, "error": self.error}
         # Not `asdict`, whose deep copy takes several times as long as writing the record.
-        record = vars(self) | {"instruments": list(self.instruments), "scores": dict(self.scores)}
+        record = dict.fromkeys(("path", "duration", "instruments", "lead")) | vars(self)
+        record |= {"instruments": list(self.instruments), "scores": dict(self.scores)}
         if self.timeline is not None:
             record["timeline"] = [dict(vars(span)) for span in self.timeline]
-        return {key: value for key, value in record.items() if value is not None}
+        return {key: value for key, value in record.items() if value is not None or key == "lead"}
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> Self:
-        """The reverse of `to_dict`. Keys that are no field of a result are ignored."""
+        """The reverse of `to_dict`. Keys that are no field of a result are ignored.
+
+        A record that was saved without `lead` gets its strongest instrument.
+        """
         timeline = record.get("timeline")
         spans = None if timeline is None else [Span(**span) for span in timeline]
-        fields: dict[str, Any] = {"path": None, **record, "timeline": spans}
+        strongest = next(iter(record.get("instruments", ())), None)
+        fields: dict[str, Any] = {"path": None, "lead": strongest, **record, "timeline": spans}
         return cls(**{key: fields[key] for key in cls.__dataclass_fields__ if key in fields})
 
 
@@ -57,13 +64,21 @@ def summarise(
     duration: float,
     scores: np.ndarray,
     rule: "ModelSpec | EnsembleSpec | SongCalibration",
+    lead_scores: np.ndarray | None = None,
 ) -> Result:
-    """The result for (classes,) clip scores under a model's thresholds."""
+    """The result for (classes,) clip scores under a model's thresholds.
+
+    The lead is the instrument found that is highest in `lead_scores`, a model's own (classes,)
+    output for which one leads. Without them, it is the strongest.
+    """
     present = decide(scores, rule.thresholds, rule.top)
     order = np.argsort(-scores, kind="stable")
+    found = [index for index in order if present[index]]
+    leading = scores if lead_scores is None else lead_scores
     return Result(
         path,
         round(duration, 3),
-        [rule.class_names[index] for index in order if present[index]],
+        [rule.class_names[index] for index in found],
         {rule.class_names[index]: round(float(scores[index]), 4) for index in order},
+        lead=rule.class_names[max(found, key=lambda index: leading[index])] if found else None,
     )

@@ -11,6 +11,7 @@ from instrec.inference.result import Result
 
 FORMATS = ("table", "json", "jsonl", "csv")
 
+_CSV_COLUMNS = ("path", "duration", "instruments", "timeline", "warning", "error", "lead")
 _LANE_CELLS = 48
 _MAX_PATH_COLUMN = 60
 
@@ -24,8 +25,7 @@ def write_results(
 ) -> None:
     width = min(_MAX_PATH_COLUMN, max(map(len, ["file", *paths])))
     if form == "csv":
-        fields = ["path", "duration", "instruments", "timeline", "warning", "error", *class_names]
-        out.write(csv_line(fields))
+        out.write(csv_line([*_CSV_COLUMNS, *class_names]))
     streams = out is sys.stdout  # A flush for each result would only slow a file down.
     out.write({"table": f"{'file':<{width}}   length  instruments\n", "json": "["}.get(form, ""))
     for index, result in enumerate(results):
@@ -45,7 +45,13 @@ def write_results(
 
 def _csv_row(result: Result, class_names: Sequence[str]) -> list[str | float]:
     spans = (f"{span.instrument} {span.start:g}-{span.end:g}" for span in result.timeline or [])
-    texts = [";".join(result.instruments), ";".join(spans), result.warning, result.error]
+    texts = [
+        ";".join(result.instruments),
+        ";".join(spans),
+        result.warning,
+        result.error,
+        result.lead,
+    ]
     return [
         str(result.path),
         "" if result.error else result.duration,
@@ -59,7 +65,10 @@ def _table_entry(result: Result, width: int) -> str:
     if result.error:
         return f"{path:<{width}}  {'':>7}  error: {printable(result.error)}\n"
     minutes, seconds = divmod(round(result.duration), 60)
-    found = ", ".join(f"{name} {result.scores[name]:.2f}" for name in result.instruments)
+    found = ", ".join(
+        f"{name} {result.scores[name]:.2f}{' (lead)' * (name == result.lead)}"
+        for name in result.instruments
+    )
     return f"{path:<{width}}  {minutes:>4}:{seconds:02}  {found or '(none)'}\n{_lanes(result)}"
 
 

@@ -25,7 +25,7 @@ def test_json_and_jsonl_hold_the_designs_records(tag):
     status, output, _ = tag(".", "--format=json", "--timeline")
     cello, flute, empty = records = json.loads(output)
     assert status == 1
-    assert list(cello) == ["path", "duration", "instruments", "scores", "timeline"]
+    assert list(cello) == ["path", "duration", "instruments", "lead", "scores", "timeline"]
     assert (cello["path"], cello["instruments"], flute["instruments"]) == (
         "=a/0.wav",
         ["cello"],
@@ -40,13 +40,14 @@ def test_json_and_jsonl_hold_the_designs_records(tag):
 
 def test_csv_cells_stay_text(tag):
     cello, _, empty = csv.DictReader(io.StringIO(tag(".", "--format=csv")[1]))
-    assert (cello["path"], cello["instruments"]) == ("'=a/0.wav", "cello")
+    assert (cello["path"], cello["instruments"], cello["lead"]) == ("'=a/0.wav", "cello", "cello")
     assert float(cello["cello"]) > 0.5 and empty["error"] == "the file is empty"
 
 
 def test_the_table_draws_lanes(tag):
     status, output, _ = tag("=a", "--timeline")
     assert status == 0
+    assert output.splitlines()[1].endswith(" (lead)")
     assert output.splitlines()[2].split() == ["cello", "█" * 48]
 
 
