@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from instrec.errors import InstrecError, suggest
+
 # The nine of Table 1 in Carvalho et al. 2024, which maps OpenMIC's 20 classes to them. The other
 # members let models with finer classes take part; tuba and bassoon are basses, as in MoisesDB.
 FAMILIES = ("bass", "drums", "guitar", "voice", "piano", "keys", "wind", "strings", "others")
@@ -243,3 +245,18 @@ def is_kind_of(name: str, general: str, vocabulary: Collection[str]) -> bool:
     if general == "bass":
         return name in ("bass_guitar", "double_bass")
     return general in ("guitar", "keys", "strings", "wind")
+
+
+def is_meant_by(name: str, typed: str) -> bool:
+    """Whether a typed name, read as a label is, means the class or the family that it is in."""
+    name, typed = canonical(name), canonical(typed)
+    return name == typed or is_kind_of(name, typed, ()) or family_of(name) == typed == "others"
+
+
+def classes_named(typed: str, class_names: Collection[str]) -> list[str]:
+    """The classes that a typed name means. Raises `InstrecError` if there are none."""
+    if meant := [name for name in class_names if is_meant_by(name, typed)]:
+        return meant
+    families = [each for each in FAMILIES if any(is_meant_by(name, each) for name in class_names)]
+    choices = dict.fromkeys([*class_names, *families])
+    raise InstrecError(f"The model has no class {typed!r}. {suggest(canonical(typed), choices)}")

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+from instrec.audio.placeholders import stands_for
 from instrec.console import printable
 
 _EXTENSIONS = frozenset(
@@ -41,6 +42,7 @@ _TEMPORARY = re.compile(
     r"\.[0-9a-f]{12}\.partial(\.\w+)?"
 )  # As `instrec.files.storage` names them.
 _NOT_AUDIO = "files that are not audio"
+_NOT_DOWNLOADED = "cloud placeholders of audio that is not downloaded"
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,10 @@ def scan(folder: str | Path) -> Scan:
 
 
 def find_audio(folder: str | Path) -> list[Path]:
-    """The files of `scan(folder)`. Each folder that cannot be read is logged as a warning."""
+    """The files of `scan(folder)`. Audio that is out of reach is logged as a warning."""
     found = scan(folder)
+    if count := found.passed_over[_NOT_DOWNLOADED]:
+        logging.getLogger(__name__).warning("Passed over %s: %d.", _NOT_DOWNLOADED, count)
     for path, cause in found.unreadable.items():
         if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises without permission
             name = printable(path)
@@ -113,15 +117,24 @@ def _is_desktop_trash(parent: Path, name: str) -> bool:
     return name == "Trash" and parent.parts[-2:] == (".local", "share")
 
 
+def is_named_as_audio(name: str) -> bool:
+    return _suffix(name) in _EXTENSIONS
+
+
+def _suffix(name: str) -> str:
+    return "." + name.rpartition(".")[2].lower() if "." in name else ""
+
+
 def _why_passed_over(entry: os.DirEntry[str]) -> str | None:
     """None for audio. A file that is named as audio is kept, so that reading it names its fault."""
     if entry.name.startswith("._"):
         return _NOT_AUDIO  # macOS keeps a file's attributes under this name.
     if _TEMPORARY.fullmatch(entry.name):
         return "unfinished files that instrec was writing"
-    suffix = "." + entry.name.rpartition(".")[2].lower() if "." in entry.name else ""
-    if suffix in _EXTENSIONS:
+    if (suffix := _suffix(entry.name)) in _EXTENSIONS:
         return None
+    if (name := stands_for(entry.name)) is not None:
+        return _NOT_DOWNLOADED if is_named_as_audio(name) else _NOT_AUDIO
     path = Path(entry.path)
     try:
         if not path.is_file():

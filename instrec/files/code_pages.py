@@ -15,7 +15,7 @@ _MARKS = (
 )
 _KANA, _HAN = "\u3000-\u30ff\uff01-\uff5e♭♯", "\u4e00-\u9fff"
 # Each code page's codec, and the characters beyond ASCII that words in it are made of.
-_CODE_PAGES = {
+CODE_PAGES = {
     "Shift JIS": ("cp932", _KANA + _HAN),
     "EUC-KR": ("cp949", "\uac00-\ud7a3♭"),
     "GBK": ("gbk", _HAN),
@@ -74,7 +74,7 @@ def is_western(text: str) -> bool:
 def other_readings(data: bytes, line: int) -> list[str]:
     """Each code page that makes letters of the line, with the first word as it reads there."""
     readings: dict[str, list[str]] = {}
-    for name, (codec, letters) in _CODE_PAGES.items():
+    for name, (codec, letters) in CODE_PAGES.items():
         with suppress(UnicodeDecodeError):
             text = data.splitlines()[line - 1].decode(codec)
             if re.fullmatch(f"[\\x00-\\x7f{letters}]*", text):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from instrec.errors import InstrecError, suggest
 from instrec.inference.aggregation import SONG_METHODS, Aggregation, aggregate
+from instrec.instruments import FAMILIES, canonical, classes_named
 
 
 def decide(scores: np.ndarray, thresholds: Sequence[float], top: int | None = None) -> np.ndarray:
@@ -20,15 +20,21 @@ def decide(scores: np.ndarray, thresholds: Sequence[float], top: int | None = No
 
 def with_thresholds(rule: Any, given: float | Mapping[str, float]) -> Any:
     """A copy of a spec with other thresholds: one for all, or by class, with "*" for the rest."""
-    by_class = given if isinstance(given, Mapping) else {"*": given}
-    for name in by_class:
-        if name != "*" and name not in rule.class_names:
-            raise InstrecError(
-                f"The model has no class {name!r}. {suggest(name, rule.class_names)}"
-            )
+    by_class = class_thresholds(given, rule.class_names)
     own = zip(rule.class_names, rule.thresholds, strict=True)
-    changed = (float(by_class.get(name, by_class.get("*", value))) for name, value in own)
-    return replace(rule, thresholds=tuple(changed))
+    return replace(rule, thresholds=tuple(float(by_class.get(name, value)) for name, value in own))
+
+
+def class_thresholds(
+    given: float | Mapping[str, float], class_names: Sequence[str]
+) -> dict[str, float]:
+    """For each class that `given` names. Its own name counts before its family's, and "*" last."""
+    typed = dict(given) if isinstance(given, Mapping) else {"*": given}
+    by_class = dict.fromkeys(class_names, typed.pop("*")) if "*" in typed else {}
+    for name in sorted(typed, key=lambda name: canonical(name) not in FAMILIES):
+        meant = [name] if name in class_names else classes_named(name, class_names)
+        by_class |= dict.fromkeys(meant, typed[name])
+    return by_class
 
 
 def fit_thresholds(

@@ -36,6 +36,13 @@ def sound_checksum(path: str | Path) -> str:
     return f"{count}-{checksum:08x}"
 
 
+def sound_size(path: str | Path) -> int:
+    """The count in `sound_checksum`, for which only the headers are read."""
+    with Path(path).open("rb") as file:
+        span = without_leading_tags(_whole(file))
+        return sum(max(0, min(stop, span.size) - start) for start, stop in _sound(span))
+
+
 def chunks_fill_file(file: BinaryIO) -> bool:
     """Whether the sizes that a WAV or AIFF file states add up to its length."""
     span = _whole(file)

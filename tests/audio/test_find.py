@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from instrec.audio import find_audio, scan
+from instrec.audio.placeholders import why_not_downloaded
 
 
 def touch(folder, *names, content=b"\0"):
@@ -76,3 +77,18 @@ def test_an_unreadable_folder_is_named(tmp_path, closed, caplog):
     assert scan(tmp_path).unreadable == {closed: "Permission denied"}
     assert find_audio(tmp_path) == [tmp_path / "open/a.mp3"]
     assert f"{closed} cannot be read: Permission denied" in caplog.text
+
+
+@pytest.mark.parametrize("form", [".{}.icloud", "{}.nextcloud", "{}.owncloud"])
+def test_cloud_placeholders_are_named_as_what_they_are(tmp_path, caplog, form):
+    touch(tmp_path, form.format("away.flac"), form.format("cover.jpg"))
+    assert scan(tmp_path).passed_over == {
+        "cloud placeholders of audio that is not downloaded": 1,
+        "files that are not audio": 1,
+    }
+    assert find_audio(tmp_path) == [] and "not downloaded: 1" in caplog.text
+    for name in ("away.flac", form.format("away.flac")):
+        assert "not downloaded" in why_not_downloaded(tmp_path / name)
+    touch(tmp_path, "away.flac")
+    for name in ("away.flac", "gone.flac", form.format("gone.flac")):
+        assert why_not_downloaded(tmp_path / name) is None
