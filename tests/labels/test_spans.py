@@ -59,8 +59,9 @@ def test_spans_and_unknown_cells_reach_the_loss_from_one_decoding(tmp_path, monk
     monkeypatch.setattr(stream, "decode", lambda *args: opened.append(1) or decode(*args))
     rows = ["path,start,end,cello,flute", "a,9.5,9.75,?,1", "a,0,0.25,1,0"]
     data = module(tmp_path, rows, val_fraction=0, test_fraction=0)
-    crops = data.train_dataloader().dataset
-    waveforms, targets, known = map(torch.stack, zip(crops[0], crops[1], strict=True))
+    crops = data.train_dataloader().dataset.windows  # In the table's order: an epoch is shuffled.
+    drawn = [crops.draw(index, np.random.default_rng(0)) for index in range(len(crops))]
+    waveforms, targets, known = map(torch.stack, zip(*drawn, strict=True))
     assert (4 * torch.fft.rfft(waveforms).abs().argmax(dim=1)).tolist() == [1000, 400]
     logits = torch.zeros(2, 2, requires_grad=True)
     Loss("bce")(logits, targets, known).sum().backward()
