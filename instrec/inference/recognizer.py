@@ -121,6 +121,12 @@ class Recognizer:
         return recognizer
 
     @property
+    def closed_set(self) -> bool:
+        """Whether it picks among its classes, and so cannot tell that none of them plays."""
+        specs = [model.spec for model in self._model.models()]
+        return all(spec.output == "softmax" or "s2" in spec.aggregation for spec in specs)
+
+    @property
     def fingerprint(self) -> str:
         """A hash of the weights and of every setting that can change an answer."""
         described = f"{model_digest(self._model, self._songs)} {self._audio_track}"

@@ -43,7 +43,10 @@ class Result:
         record = dict.fromkeys(("path", "duration", "instruments", "lead")) | vars(self)
         record |= {"instruments": list(self.instruments), "scores": dict(self.scores)}
         if self.timeline is not None:
-            record["timeline"] = [dict(vars(span)) for span in self.timeline]
+            record["timeline"] = [
+                {key: value for key, value in vars(span).items() if value is not None}
+                for span in self.timeline
+            ]
         return {key: value for key, value in record.items() if value is not None or key == "lead"}
 
     @classmethod

@@ -1,7 +1,7 @@
 """From scores over time to spans that do not flicker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,11 +15,16 @@ _MIN_SPAN_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class Span:
-    """An instrument plays from `start` to `end`, in seconds."""
+    """An instrument plays from `start` to `end`, in seconds.
+
+    `score` is its mean score in that time, between 0 and 1. It is None in a result that was saved
+    without it, and plays no part in comparisons.
+    """
 
     instrument: str
     start: float
     end: float
+    score: float | None = field(default=None, compare=False)
 
 
 def spans(
@@ -50,7 +55,10 @@ def spans(
             merged[-1][1] = len(frames)
         found += [
             Span(
-                name, start * FRAME_SECONDS, duration if end == len(frames) else end * FRAME_SECONDS
+                name,
+                start * FRAME_SECONDS,
+                duration if end == len(frames) else end * FRAME_SECONDS,
+                round(float(frames[start:end, column].mean()), 4),
             )
             for start, end in merged
             if end - start >= shortest

@@ -31,7 +31,8 @@ def test_json_and_jsonl_hold_the_designs_records(tag):
         ["cello"],
         ["flute"],
     )
-    assert cello["timeline"] == [{"instrument": "cello", "start": 0, "end": 0.6}]
+    score = cello["scores"]["cello"]  # The clip is one window.
+    assert cello["timeline"] == [{"instrument": "cello", "start": 0, "end": 0.6, "score": score}]
     assert empty == {"path": "b/empty.mp3", "error": "the file is empty"}
     assert (
         list(map(json.loads, tag(".", "--format=jsonl", "--timeline")[1].splitlines())) == records

@@ -97,3 +97,10 @@ def test_the_shipped_note_model_knows_philharmonias_notes(shared):
         results = recognizer.tag_files(find_audio(shared / "data/philharmonia" / name))
         right = [result.instruments == [name] for result in results if not result.error]
         assert sum(right) / len(right) == pytest.approx(1, abs=0.1)
+
+
+def test_only_a_model_that_must_pick_a_class_is_a_closed_set():
+    assert Recognizer.load("notes").closed_set
+    assert Recognizer.load("music", aggregation="s2").closed_set
+    assert not Recognizer.load("music").closed_set
+    assert not Recognizer.load(["music", "notes"]).closed_set

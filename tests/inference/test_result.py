@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from instrec.inference.result import Result, summarise
+from instrec.inference.timeline import Span
 
 RULE = SimpleNamespace(class_names=("cello", "flute", "harp"), thresholds=(0.5, 0.5, 0.9), top=None)
 
@@ -20,3 +21,10 @@ def test_a_saved_lead_is_kept_and_a_missing_one_is_the_strongest():
     assert Result.from_dict(record | {"lead": "cello"}).lead == "cello"
     assert Result.from_dict(record | {"lead": None}).lead is None
     assert Result.from_dict(record | {"instruments": []}).lead is None
+
+
+def test_a_span_is_saved_with_its_score_and_an_older_one_stays_without():
+    result = Result("a", 2.0, timeline=[Span("flute", 0.0, 2.0, 0.75)])
+    assert Result.from_dict(result.to_dict()).timeline[0].score == 0.75
+    older = [{"instrument": "flute", "start": 0.0, "end": 2.0}]
+    assert Result.from_dict({"timeline": older}).to_dict()["timeline"] == older

@@ -25,8 +25,10 @@ TOLERANCE = 3e-4
 
 
 def assert_same_records(records, released):
-    """Later releases may add fields."""
+    """Later releases may add fields, as they have added a span's score."""
     for record, old in zip(records, released, strict=True):
+        for span in record.get("timeline", ()):
+            assert 0 < span.pop("score", 1) <= 1
         assert record["scores"] == pytest.approx(old["scores"], abs=TOLERANCE)
         assert {key: record[key] for key in old} == old | {"scores": record["scores"]}
 

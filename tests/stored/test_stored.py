@@ -20,6 +20,7 @@ def test_the_model_file_gives_its_old_answer(run):
     result = Recognizer.load(run).tag(run / Path(old["path"]).name, timeline=True).to_dict()
     assert result["scores"] == pytest.approx(old["scores"], abs=2e-3)
     assert (result["instruments"], result["duration"]) == (old["instruments"], old["duration"])
+    assert all(0 < span.pop("score") <= 1 for span in result["timeline"])  # A later field.
     assert result["timeline"] == old["timeline"]
 
 
