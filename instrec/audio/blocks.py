@@ -14,6 +14,7 @@ BLOCK_FRAMES = 1 << 16
 CUT_OFF = "the file is cut off or damaged; only the readable part was used"
 GAP = "sound is missing or damaged, first at {seconds:.1f} s; silence takes its place"
 CLOCK_JUMP = "the file's clock jumps at {seconds:.1f} s; later times count on from there"
+SPIKE = "stray samples far above full scale were left out, first at {seconds:.1f} s"
 
 _ZEROS = np.zeros((1, BLOCK_FRAMES), np.float32)
 _SPARE_SILENCE_SECONDS = 3600.0

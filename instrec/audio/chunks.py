@@ -89,6 +89,20 @@ def split(span: ByteRange) -> Iterator[tuple[ByteRange, bool]]:
         span = following
 
 
+def ogg_inside(span: ByteRange) -> ByteRange | None:
+    """The Ogg stream that Windows' Vorbis codec and FL Studio store in place of the samples."""
+    layout = _LAYOUTS[span.at(0, 4)]
+    for chunk in _chunks(span, layout, layout.first_chunk):
+        if chunk.name == layout.sound_name:
+            if span.at(chunk.start, 5) != b"OggS\0":
+                return None
+            stop = chunk.start + chunk.size
+            placeholder = not chunk.size or _is_placeholder(chunk.size)
+            is_right = stop <= span.size and _end_of_file(span, layout, stop, placeholder)
+            return span.part(chunk.start, stop if is_right else None)
+    return None
+
+
 def _is_placeholder(size: int) -> bool:
     """Programs write 2 or 4 GB, or a little less, or the largest number of 64 bits."""
     return 0x7F000000 <= size <= 0x80000000 or 0xFFFF0000 <= size <= 0xFFFFFFFF or size >= 2**62

@@ -9,7 +9,8 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from instrec.audio import chunks, mpeg_frames, ogg, sndfile
+from instrec.audio import chunks, drm, mpeg_frames, ogg, sndfile
+from instrec.audio.bitstreams import refuse_bitstreams
 from instrec.audio.blocks import CUT_OFF, Block, Warn, limit_silence, trim
 from instrec.audio.byte_range import ByteRange
 from instrec.audio.clock import Clock
@@ -31,9 +32,8 @@ def decode(path: Path, warn: Warn, track: int | None = None) -> Iterator[Block]:
             raise AudioError("the file is empty")
         is_empty = True
         with path.open("rb", buffering=0) as file:
-            blocks = limit_silence(
-                _by_content(ByteRange(file, 0, status.st_size), warn, track), warn
-            )
+            blocks = _by_content(ByteRange(file, 0, status.st_size), warn, track)
+            blocks = refuse_bitstreams(limit_silence(blocks, warn))
             while block := _next_block(blocks):
                 is_empty = False
                 yield block
@@ -72,6 +72,8 @@ def _by_content(file: ByteRange, warn: Warn, track: int | None) -> Iterator[Bloc
             from instrec.audio import mpeg
 
             return mpeg.decode(span, warn)
+    if scheme := drm.scheme(untagged):
+        raise AudioError(f"the file is protected by DRM ({scheme}), so its sound cannot be read")
     return _with_ffmpeg(untagged, warn, track)
 
 
@@ -92,6 +94,9 @@ def _plain(span: ByteRange, warn: Warn) -> Iterator[Block]:
 
 
 def _chunked(span: ByteRange, warn: Warn) -> Iterator[Block]:
+    if inside := chunks.ogg_inside(span):
+        yield from _ogg(inside, warn, None)
+        return
     for part, cut_off in chunks.split(span):
         yield from _plain(part, warn)
         if cut_off:

@@ -9,8 +9,9 @@ from typing import Protocol
 import numpy as np
 import soxr
 
-from instrec.audio.blocks import Channels
+from instrec.audio.blocks import SPIKE, Channels
 from instrec.audio.decoders import decode
+from instrec.audio.spikes import Spikes
 from instrec.errors import AudioError
 
 _MAX_CHANNELS = 64
@@ -42,21 +43,24 @@ class AudioStream:
 
     def __iter__(self) -> Iterator[np.ndarray]:
         self.duration, self.warning, self._warnings = 0.0, None, {}
-        decoded = decode(self.path, self._warn, self.track)
+        decoded, spikes = decode(self.path, self._warn, self.track), Spikes()
         # Files that were joined end to end can change their rate on the way.
         for rate, blocks in groupby(decoded, key=lambda block: block[1]):
             _check_rate(rate)
             same = rate == self.sample_rate
             resampler = None if same else soxr.ResampleStream(rate, self.sample_rate, 1)
             for channels, _ in blocks:
-                mono = _mix_down(channels)
+                mended, first_spike = spikes.remove(channels)
+                if first_spike is not None:
+                    self._warn(SPIKE, first_spike / rate)
+                mono = _mix_down(mended)
                 self.duration += len(mono) / rate
                 yield resampler.resample_chunk(mono) if resampler else mono
             if resampler:
                 yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
-    def _warn(self, message: str) -> None:
-        self._warnings.setdefault(message, message.format(seconds=self.duration))
+    def _warn(self, message: str, seconds_ahead: float = 0.0) -> None:
+        self._warnings.setdefault(message, message.format(seconds=self.duration + seconds_ahead))
         self.warning = "; ".join(self._warnings.values())
 
 
