@@ -1,11 +1,11 @@
-# The CNN on the modgdgram (Reghunath and Rajan 2022).
+# The CNN on the modgdgram (Reghunath and Rajan 2022), with time counted from each frame's centre.
 # Its training suits a few hundred clips too; `instrec reproduce` keeps the paper's.
 model:
   class_path: instrec.models.CNNClassifier
   init_args:
     features:
       {kind: modgd, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441,
-       alpha: 0.9, gamma: 0.5}
+       alpha: 0.9, gamma: 0.5, centred: true}
     network:
       channels: [8, 16, 32, 64, 128, 256]
       kernels: [3, 3, 3, 3, 3, 3]

@@ -1,18 +1,24 @@
-# Swin-T on the modgdgram (Reghunath and Rajan 2022).
-# Its training suits a few hundred clips too; `instrec reproduce` keeps the paper's.
+# swin.yaml on the modgdgram, with time counted from each frame's centre.
 model:
   class_path: instrec.models.SwinClassifier
   init_args:
     features:
       {kind: modgd, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441,
-       alpha: 0.9, gamma: 0.5}
-    network: {patch: 4, width: 96, heads: 8, mlp: 256, window: 4}
-    window: {pad: repeat}
-    optimizer: {learning_rate: 1.0e-3, patience: 8}
+       alpha: 0.9, gamma: 0.5, centred: true}
+    window: {mode: slide, seconds: 1.0, overlap: 0.5}
+    network:
+      {band_patches: 32, patch: 4, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
+    augment: {band_shift_semitones: 3.0, equaliser_db: 3.0, overlay: 0.5}
+    loss: {smoothing: 0.1}
+    optimizer:
+      {name: muon, muon_matrices: true, learning_rate: 1.5e-3, weight_decay: 0.05,
+       schedule: one_cycle, warm_up: 0.1, monitor: map, patience: null}
+    decision: {aggregation: s2, threshold: 0.5}
 data:
   class_path: instrec.data.DemoDataModule
   init_args:
-    batch_size: 16
+    batch_size: 64
 trainer:
   max_epochs: 50
-  gradient_clip_val: 0.5
+  max_steps: 5000  # Whichever comes first. Give -1 to train for all the epochs.
+  gradient_clip_val: 1.0

@@ -1,16 +1,22 @@
-# Vi-T on the mel spectrogram (Reghunath and Rajan 2022).
-# Its training suits a few hundred clips too; `instrec reproduce` keeps the paper's.
+# The vision transformer of Reghunath and Rajan 2022 on the mel spectrogram, trained as swin.yaml
+# is. `instrec reproduce reghunath` has the paper's settings.
 model:
   class_path: instrec.models.ViTClassifier
   init_args:
     features: {kind: mel, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441}
-    network: {patch: 6, width: 64, heads: 8, mlp: 2048}
-    window: {pad: repeat}
-    optimizer: {name: adamw, learning_rate: 1.0e-3, weight_decay: 1.0e-4, patience: 8}
+    window: {mode: slide, seconds: 1.0, overlap: 0.5}
+    network: {patch: 6, width: 64, heads: 8, mlp: 2048, picture_frames: 24}
+    augment: {band_shift_semitones: 3.0, equaliser_db: 3.0, overlay: 0.5}
+    loss: {smoothing: 0.1}
+    optimizer:
+      {name: muon, muon_matrices: true, learning_rate: 1.5e-3, weight_decay: 0.05,
+       schedule: one_cycle, warm_up: 0.1, monitor: map, patience: null}
+    decision: {aggregation: s2, threshold: 0.5}
 data:
   class_path: instrec.data.DemoDataModule
   init_args:
-    batch_size: 16
+    batch_size: 64
 trainer:
   max_epochs: 50
+  max_steps: 5000  # Whichever comes first. Give -1 to train for all the epochs.
   gradient_clip_val: 1.0

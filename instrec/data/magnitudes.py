@@ -1,4 +1,4 @@
-"""Mel magnitudes that are computed once for a whole clip, and training windows cut from them.
+"""Mel magnitudes or group delays, computed once for a clip, and training windows cut from them.
 
 A window is that of the front end, except that it starts on a frame, and that its first and last
 frames hear the audio beside it in place of silence.
@@ -17,6 +17,7 @@ from instrec.data.datasets import Batch, Crops, StoredClip
 from instrec.data.input_spec import InputSpec
 from instrec.features import FeatureSettings
 from instrec.features.mel import LogMel
+from instrec.features.modgdgram import Modgdgram
 from instrec.labels.digests import fingerprint
 
 _BLOCK_FRAMES = 512  # So that memory does not grow with a clip's length.
@@ -28,26 +29,27 @@ def store_magnitudes(
     """For each clip, (frames, bands + 1). The last column is the peak of the frame's samples."""
     settings, window = input_spec.magnitudes, input_spec.window
     assert settings is not None
-    size, view = window.samples(settings.sample_rate), LogMel(settings).to(device)
+    view = (Modgdgram if settings.kind == "modgd" else LogMel)(settings).to(device)
+    size = window.samples(settings.sample_rate)
     shaping = replace(settings, floor=FeatureSettings.floor, standardise=False, fft=False)
 
     def entry(clip: StoredClip) -> Entry:
         filling = (size, window.pad) if clip.length < size else ()
-        recipe = f"mel-{fingerprint(audio_recipe, astuple(shaping), filling)[:16]}"
+        recipe = f"{settings.kind}-{fingerprint(audio_recipe, astuple(shaping), filling)[:16]}"
         return cached(clip.digest, recipe, lambda: _compute(window.fill(clip.load(), size), view))
 
     return [entry(clip) for clip in progress(stored, len(stored), "Caching features")]
 
 
 @torch.no_grad()
-def _compute(samples: np.ndarray, view: LogMel) -> np.ndarray:
+def _compute(samples: np.ndarray, view: LogMel | Modgdgram) -> np.ndarray:
     hop, frames = view.settings.hop_length, 1 + len(samples) // view.settings.hop_length
     context = math.ceil(view.settings.n_fft / 2 / hop)
     result = np.zeros((frames, view.rows + 1), np.float32)
     for first in range(0, frames, _BLOCK_FRAMES):
         last, before = min(frames, first + _BLOCK_FRAMES), min(first, context)
         piece = torch.from_numpy(samples[(first - before) * hop : (last + context) * hop])
-        block = view.magnitudes(piece[None].to(view.filters.device))[0, before:][: last - first]
+        block = view.magnitudes(piece[None].to(view.stft.window.device))[0, before:][: last - first]
         result[first:last, :-1] = block.cpu().numpy()
     peaks = np.maximum.reduceat(np.abs(samples), np.arange(0, len(samples), hop))
     result[: len(peaks), -1] = peaks
@@ -72,5 +74,5 @@ class MagnitudeCrops(Crops):
             start = int(rng.integers(len(entry) - frames + 1))
         block = entry[start : start + frames]
         level = max(float(block[:, -1].max()), 1e-7) if self.input_spec.window.normalise else 1
-        inputs = block[:, :-1] * np.float32(level**-self._settings.power)
+        inputs = block[:, :-1] * np.float32(level**-self._settings.level_power)
         return Batch(torch.from_numpy(inputs), self.targets[clip], self.known[clip])

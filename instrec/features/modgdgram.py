@@ -46,5 +46,12 @@ class Modgdgram(nn.Module):
             return delay.sign() * (self.settings.alpha * (delay.abs() + 1e-20).log()).exp()
 
     def forward(self, waveforms: Tensor) -> Tensor:
+        return self.compress(self.magnitudes(waveforms))
+
+    def magnitudes(self, waveforms: Tensor) -> Tensor:
+        """(batch, frames, n_mels), with their signs, before asinh."""
         with torch.autocast(waveforms.device.type, enabled=False):
-            return torch.asinh(self.group_delay(waveforms) @ self.bands).transpose(1, 2)
+            return self.group_delay(waveforms) @ self.bands
+
+    def compress(self, magnitudes: Tensor) -> Tensor:
+        return torch.asinh(magnitudes).transpose(1, 2)

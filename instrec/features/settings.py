@@ -46,6 +46,10 @@ class FeatureSettings:
         custom: A module of your own in place of `kind`. Of the other options, only `sample_rate`
             and `standardise` then apply.
         fft: Use an FFT on a GPU too, in place of nnAudio's convolutions. The output is the same.
+        centred: Modgdgram only: count time from the frame's centre. Counted from its start, as in
+            the paper's equations, the view is nearly the power spectrum times a constant.
+        onset_padding: Tempogram only: what continues the onsets beyond the audio. librosa's ramp
+            makes most of a short clip's picture follow its last onset.
     """
 
     kind: Literal["mel", "modgd", "tempo", "texture", "cqt"] = "mel"
@@ -68,6 +72,8 @@ class FeatureSettings:
     bins_per_octave: int = 12
     custom: ClassSpec | None = None
     fft: bool = field(default=False, compare=False)
+    centred: bool = False
+    onset_padding: Literal["linear_ramp", "zeros"] = "linear_ramp"
 
     def __post_init__(self) -> None:
         if self.custom is not None:
@@ -92,6 +98,16 @@ class FeatureSettings:
     @property
     def top_hz(self) -> float:
         return self.sample_rate / 2 if self.fmax_hz is None else self.fmax_hz
+
+    @property
+    def has_magnitudes(self) -> bool:
+        """Whether the view compresses a value for each mel band, which grows with the level."""
+        return self.kind in ("mel", "modgd") and self.custom is None
+
+    @property
+    def level_power(self) -> float:
+        """Those values follow the waveform's amplitude raised to this."""
+        return 2 * self.alpha * (1 - self.gamma) if self.kind == "modgd" else self.power
 
     def warn_of_empty_bands(self) -> None:
         """A band that is narrower than the FFT's spacing can miss every bin."""

@@ -18,6 +18,7 @@ class STFT(nn.Module):
     """(batch, samples) to complex (batch, frames, n_fft / 2 + 1), as `librosa.stft` frames it.
 
     With `ramp`, each frame is also multiplied by its sample index n, which group delay needs.
+    It counts from the frame's start, or from its centre if the settings are `centred`.
     """
 
     window: Tensor
@@ -27,7 +28,8 @@ class STFT(nn.Module):
         self.n_fft, self.hop_length = settings.n_fft, settings.hop_length
         self.fft = settings.fft
         length = settings.win_length or settings.n_fft
-        window = torch.hann_window(length) * (torch.arange(length) if ramp else 1)
+        index = torch.arange(length) - (length / 2 if settings.centred else 0)
+        window = torch.hann_window(length) * (index if ramp else 1)
         spare = self.n_fft - length
         window = nn.functional.pad(window, (spare // 2, spare - spare // 2))
         self.register_buffer("window", window, persistent=False)

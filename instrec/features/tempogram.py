@@ -23,6 +23,7 @@ class Tempogram(nn.Module):
         self.register_buffer("filters", mel_filters(settings), persistent=False)
         self.register_buffer("window", torch.hann_window(settings.lags), persistent=False)
         ramp = torch.linspace(1, 0, settings.lags // 2 + 1)[1:]
+        ramp *= settings.onset_padding == "linear_ramp"
         self.register_buffer("ramp", ramp, persistent=False)
 
     def onset_strength(self, waveforms: Tensor) -> Tensor:

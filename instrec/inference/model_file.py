@@ -14,6 +14,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from instrec.errors import InstrecError, missing_package
+from instrec.features.settings import FeatureSettings
 from instrec.files.storage import atomic_path
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
@@ -25,8 +26,10 @@ _KEY = "instrec"
 # Left out at these values, so that an older model keeps its digest, and its saved results.
 _LATER_FIELDS = {
     "bins_per_octave": 12,
+    "centred": False,
     "custom": None,
     "fft": False,
+    "onset_padding": "linear_ramp",
     "provenance": None,
     "tuned_blocks": 0,
 }
@@ -139,17 +142,18 @@ def _lowest_version(model: Model | Ensemble) -> int:
     """Each format has options that a reader of the one before would not know, or pass over."""
     if isinstance(model, Ensemble):
         return max(2 if model.spec.log_odds else 1, *map(_lowest_version, model.members))
-    spec = model.spec
+    spec, features = model.spec, model.spec.features or FeatureSettings()
     if (
         spec.class_paths
         or spec.network.get("band_patches")
-        or (spec.features and spec.features.kind == "cqt")
+        or features.kind == "cqt"
+        or features.centred
+        or features.onset_padding == "zeros"
         or (spec.encoder and spec.encoder.tuned_blocks)
     ):
         return 3
-    per_window = spec.features and spec.features.per_window
     new_method = {"top_tenth", "linear_softmax"} & set(spec.aggregation)
-    return 2 if per_window or not spec.window.normalise or new_method else 1
+    return 2 if features.per_window or not spec.window.normalise or new_method else 1
 
 
 def _parse(text: str | None) -> _Metadata:

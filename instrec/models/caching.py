@@ -3,13 +3,8 @@
 from typing import Any
 
 from instrec.data import ClipDataModule
-from instrec.features import FeatureSettings
 
 _TRANSFER = ("on_before_batch_transfer", "on_after_batch_transfer", "transfer_batch_to_device")
-
-
-def is_mel(features: FeatureSettings | None) -> bool:
-    return features is not None and features.kind == "mel" and features.custom is None
 
 
 def can_cache(model: Any, data: object) -> bool:
@@ -17,8 +12,11 @@ def can_cache(model: Any, data: object) -> bool:
     hooks = [getattr(type(model), name) for name in ("training_step", "training_features")]
     hooks += [getattr(type(each), name, None) for each in (model, data) for name in _TRANSFER]
     return (
-        is_mel(model.features)
-        and not (model.features.trainable or model.augment.changes_audio)
+        model.features is not None
+        and model.features.has_magnitudes
+        and not (
+            model.features.trainable or model.features.per_window or model.augment.changes_audio
+        )
         and model.window.mode != "onset"
         and getattr(type(data), "train_dataloader", None) is ClipDataModule.train_dataloader
         and all(hook.__module__.startswith(("instrec.", "lightning.")) for hook in hooks)

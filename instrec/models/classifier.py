@@ -24,7 +24,7 @@ from instrec.inference.windows import Windowing
 from instrec.labels.clip import Split
 from instrec.models.augment import Augment
 from instrec.models.averaging import KeepIndices
-from instrec.models.caching import can_cache, is_mel
+from instrec.models.caching import can_cache
 from instrec.models.custom_parts import CustomAugment, CustomLoss
 from instrec.models.decision import Decision
 from instrec.models.evaluator import ClipBatch, Evaluator, tag_batch
@@ -60,7 +60,7 @@ class Classifier(LightningModule):
         decision: Aggregation and thresholds.
         features: How a waveform becomes the network's input.
         compile: Train the network through `torch.compile`.
-        cache_features: Compute mel magnitudes once for each clip, if nothing changes the audio.
+        cache_features: Compute each clip's mel bands once, if nothing changes the audio.
     """
 
     architecture: ClassVar[str]
@@ -162,7 +162,7 @@ class Classifier(LightningModule):
             torch.manual_seed(self._seed)  # Filling the cache may have drawn numbers.
             self.build(data.class_names, self._loss_for(data))
             self.initialise()
-            if self.augment.changes_magnitudes and not is_mel(self.features):
+            if self.augment.changes_magnitudes and not self._augments_magnitudes:
                 self._say(
                     "Without mel bands, band_shift_semitones, equaliser_db and overlay are off."
                 )
@@ -297,11 +297,16 @@ class Classifier(LightningModule):
         if batch.inputs.ndim == 2:
             batch = self.augment.audio(batch, self.window.normalise)
             waveforms = self.custom_augment(batch.inputs) if self.custom_augment else batch.inputs
-            if not (self.augment.changes_magnitudes and is_mel(self.features)):
+            if not self._augments_magnitudes:
                 return batch._replace(inputs=front_end(waveforms))
             batch = batch._replace(inputs=front_end.view.magnitudes(waveforms))
-        batch = self.augment.magnitudes(batch, self.centres_hz, self.features.power)
+        batch = self.augment.magnitudes(batch, self.centres_hz, self.features.level_power)
         return batch._replace(inputs=front_end.standardise(front_end.view.compress(batch.inputs)))
+
+    @property
+    def _augments_magnitudes(self) -> bool:
+        features = self.features
+        return self.augment.changes_magnitudes and features is not None and features.has_magnitudes
 
     def validation_step(self, batch: ClipBatch) -> None:
         self.evaluator.add(batch, self.model, self.input_spec)

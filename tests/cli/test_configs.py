@@ -79,7 +79,7 @@ def test_a_dataset_replaces_the_demo_wherever_it_stands(settings, path):
 def test_a_trainer_file_keeps_the_recipes_clipping(settings, path):
     trainer = settings("--config", "swin.yaml", "--config", path.name)["trainer"]
     assert trainer["strategy"]["class_path"].endswith("DDPStrategy")
-    assert trainer["gradient_clip_val"] == 0.5
+    assert trainer["gradient_clip_val"] == 1.0
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Cached mel magnitudes are the front end's, and their augmentations do what they say."""
 
+from dataclasses import replace
+
 import librosa
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import torch
 
 from instrec.data import Batch, FolderDataModule, InputSpec
 from instrec.features import FeatureSettings
+from instrec.features.modgdgram import Modgdgram
 from instrec.inference.windows import Windowing
 from instrec.models.augment import Augment, shift_bands
 from instrec.training.checkpoints import load_checkpoint
@@ -21,11 +24,11 @@ def reference(samples):
     return librosa.feature.melspectrogram(y=samples / np.abs(samples).max(), sr=8000, **options).T
 
 
-def crops(folder, samples, **options):
+def crops(folder, samples, settings=SETTINGS, **options):
     (folder / "flute").mkdir()
     soundfile.write(folder / "flute/a.wav", samples, 8000, "FLOAT")
     data = FolderDataModule(root=folder, val_fraction=0, test_fraction=0)
-    data.input_spec = InputSpec(8000, Windowing(1.0), magnitudes=SETTINGS, **options)
+    data.input_spec = InputSpec(8000, Windowing(1.0), magnitudes=settings, **options)
     return data.train_dataloader().dataset.windows
 
 
@@ -43,6 +46,14 @@ def test_the_tiles_of_a_long_clip_differ_from_librosas_only_at_their_edges(tmp_p
     for index, tile in enumerate(samples.reshape(14, -1)):
         ours = tiles.draw(index, np.random.default_rng(0)).inputs
         np.testing.assert_allclose(ours[2:-2], reference(tile)[2:-2], atol=1e-5)
+
+
+def test_cached_group_delays_are_those_of_the_window_at_a_peak_of_one(tmp_path):
+    settings = replace(SETTINGS, kind="modgd", centred=True)
+    samples = np.random.default_rng(0).normal(0, 0.05, 8000).astype(np.float32)
+    ours = crops(tmp_path, samples, settings).draw(0, np.random.default_rng(0)).inputs
+    scaled = torch.from_numpy(samples / np.abs(samples).max())
+    np.testing.assert_allclose(ours, Modgdgram(settings).magnitudes(scaled[None])[0], atol=0.01)
 
 
 def test_caching_does_not_change_what_is_learned(train):

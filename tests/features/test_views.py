@@ -87,6 +87,20 @@ def test_group_delay_of_a_delayed_impulse_is_its_delay(back_end):
     np.testing.assert_allclose(delay[4], 612, rtol=1e-3)
 
 
+@pytest.mark.parametrize("delay", [-150, 100])
+def test_a_centred_group_delay_counts_from_the_frames_centre(back_end, delay):
+    settings = FeatureSettings("modgd", win_length=800, alpha=1, gamma=1, centred=True)
+    ours = apply(Modgdgram(settings).group_delay, np.eye(1, 4096, 2048 + delay)[0])
+    np.testing.assert_allclose(ours[4], delay, rtol=1e-3)
+
+
+def test_a_tempogram_with_zeros_is_librosas_of_the_padded_onsets(music):
+    settings = replace(VIEWS["tempogram"], lags=64, onset_padding="zeros")
+    onsets = np.pad(librosa.onset.onset_strength(y=music), 32)
+    expected = librosa.feature.tempogram(onset_envelope=onsets, win_length=64, center=False)
+    assert_close(apply(Tempogram(settings), music), expected[:, :-1])
+
+
 def test_group_delay_of_a_resonator(back_end):
     poles = np.poly(0.8 * np.exp([1j, -1j])).real
     response = signal.lfilter([1], poles, np.eye(1, 8192, 4096)[0])
