@@ -36,6 +36,8 @@ class EnsembleClassifier(LightningModule):
         members: Model files, run folders or model names.
         voting: `sum` is the paper's: the members' probabilities are added and the sum thresholded.
             `mean` averages them, and `weighted` fits each member's weight on validation data.
+            `auto` is `weighted` on the members' own dataset, and `mean` on any other; with a
+            `threshold` it is `sum`.
             Scores are reported between 0 and 1, so a sum is divided by the number of members.
         threshold: On the sum (default 0.5), or on the mean (default: the members' own, averaged).
         fit_thresholds: Fit a threshold per class on validation data instead.
@@ -44,7 +46,7 @@ class EnsembleClassifier(LightningModule):
 
     paper_data: ClassVar[str] = "irmas.yaml"
     members: list[str] = field(default_factory=list)
-    voting: Literal["sum", "mean", "weighted"] = "sum"
+    voting: Literal["sum", "mean", "weighted", "auto"] = "sum"
     threshold: float | None = None
     fit_thresholds: bool = False
     trust_code: bool = False
@@ -53,6 +55,8 @@ class EnsembleClassifier(LightningModule):
         super().__init__()
         if not self.members:
             raise InstrecError('Name the models to fuse: --model.members "[RUN_A, RUN_B]".')
+        if self.voting == "auto" and self.threshold is not None:
+            self.voting = "sum"
         highest = len(self.members) if self.voting == "sum" else 1
         check_range("threshold", self.threshold or 0, 0, highest)
         members = [open_model(each, trust_code=self.trust_code)[0] for each in self.members]
@@ -69,11 +73,17 @@ class EnsembleClassifier(LightningModule):
     def calibrates(self) -> bool:
         return self.fit_thresholds or self.voting == "weighted"
 
+    def choose_voting(self, can_validate: bool) -> None:
+        """Settle `auto`, once it is known whether there are clips to fit the weights on."""
+        if self.voting == "auto":
+            self.voting = "weighted" if can_validate else "mean"
+
     def prepare_data(self) -> None:
         prepare(self.trainer, self.input_spec)
 
     def setup(self, stage: str) -> None:
         hand_over(self.trainer, self.input_spec)
+        self.choose_voting(stage == "validate")
         for name, member in zip(self.members, self.model.members, strict=True):
             self.evaluator.check_unseen(name, member, self.trainer, strict=True)
             unknown = any(each.spec.trained_on is None for each in member.models())
@@ -140,7 +150,7 @@ class EnsembleClassifier(LightningModule):
         of the mean of three, where it is 1/6. To tell the gain of voting from that of the lower
         threshold, each subset's mean is also scored at the threshold of the whole.
         """
-        count = len(self.members)
+        count, spec = len(self.members), self.model.spec
         metrics: dict[str, float] = {}
         sizes = range(1, count + 1) if count <= _MAX_ABLATED else (1, count)
         for subset in (each for size in sizes for each in combinations(range(count), size)):
@@ -148,11 +158,13 @@ class EnsembleClassifier(LightningModule):
             self._calibrate(voters, validation)
             evaluation = self._aligned(scored, voters).evaluate(voters)
             found = {key: evaluation.summary[key] for key in _ABLATION_METRICS}
-            if self.voting == "sum" and not self.fit_thresholds:
-                thresholds = self.model.spec.thresholds[:1] * len(evaluation.class_names)
-                alike = replace(evaluation, thresholds=thresholds)
+            if not self.fit_thresholds:
+                whole = dict(zip(spec.class_names, spec.thresholds, strict=True))
+                alike = replace(
+                    evaluation, thresholds=tuple(whole[n] for n in evaluation.class_names)
+                )
                 found |= {
-                    "threshold": evaluation.thresholds[0],
+                    "threshold": float(np.mean(evaluation.thresholds)),
                     "f1_micro_at_whole_threshold": alike.micro("f1"),
                     "f1_macro_at_whole_threshold": alike.macro("f1"),
                 }

@@ -147,7 +147,9 @@ class Command(InstrecCLI):
 
     def predict(self) -> None:
         trainer, data = self.trainer, self.datamodule
-        self._choose_test_clips(self.checkpoint)
+        own_data = self._choose_test_clips(self.checkpoint)
+        if own_data and isinstance(self.model, EnsembleClassifier) and self.model.calibrates:
+            trainer.validate(self.model, datamodule=data, verbose=False)
         batches: Any = trainer.predict(self.model, datamodule=data, ckpt_path=self.checkpoint)
         records = gather(trainer, [record for batch in batches for record in batch])
         if trainer.limit_predict_batches == 1 and isinstance(trainer.limit_predict_batches, float):
@@ -165,6 +167,8 @@ class Command(InstrecCLI):
         change = choose_test_clips(self.model, self.datamodule, checkpoint, self.run.settings)
         if change and self.trainer.is_global_zero:
             say(change)
+        if isinstance(self.model, EnsembleClassifier):
+            self.model.choose_voting(change is None and bool(self.datamodule.splits["val"]))
         return change is None
 
     def _score(self, checkpoint: str | None, validate: bool, test: bool) -> None:

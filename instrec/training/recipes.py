@@ -20,6 +20,7 @@ from instrec.resources import configs_dir
 from instrec.training.custom_flags import check_network, take_custom_classes
 from instrec.training.folder import is_before_0_3, is_saved_config, run_of, saved_configs
 from instrec.training.launch import for_this_machine
+from instrec.training.members import members_data
 from instrec.training.yaml_reader import read_config
 
 # In the order in which they apply: a recipe, then the files that replace a part of it.
@@ -64,6 +65,8 @@ def arrange(command: str, args: Sequence[str]) -> tuple[list[str], str | None]:
     configs = [
         _content(command, key, path, checkpoint, other_data) for key in files for path in files[key]
     ]
+    if not other_data and files["--config"] == [configs_dir() / "ensemble.yaml"]:
+        configs += members_data(flags)
     own = take_custom_classes(configs, flags)
     models = [each["model"] for each in configs if isinstance(each.get("model"), dict)]
     if not any(flag.startswith("--model=") for flag in flags):

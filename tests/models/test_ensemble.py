@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from itertools import combinations
 
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+import yaml
 from sklearn.metrics import f1_score
 
 from instrec import Recognizer
@@ -14,6 +16,7 @@ from instrec.features import FeatureSettings
 from instrec.inference.model_file import load_model, save_model
 from instrec.inference.predict import predict_samples
 from instrec.inference.torch_model import TorchModel
+from instrec.models import EnsembleClassifier
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +46,7 @@ def fuse(train, members, *args):
 
 
 def test_the_sum_matches_its_members_by_name_and_tag_votes_alike(train, members, clips):
-    run, metrics = fuse(train, members)
+    run, metrics = fuse(train, members, "--model.voting=sum")
     assert metrics["test/subset/1/f1_micro"] == 1 > metrics["test/subset/2/f1_micro"]
     assert metrics["test/subset/1+2/map"] == metrics["test/map"]
     assert load_model(run / "model.safetensors")[0].spec.thresholds == (0.25,) * 3
@@ -75,7 +78,7 @@ def test_each_subset_is_scored_at_half_of_its_sum_and_at_the_wholes_threshold(
         paths.append(path)
         rows.append(f"{path.name},{';'.join(pair)},test")
     (tmp_path / "labels.csv").write_text("\n".join(rows))
-    metrics = fuse(train, members, "--data.root", tmp_path)[1]
+    metrics = fuse(train, members, "--model.voting=sum", "--data.root", tmp_path)[1]
     truth = [[name in pair for name in names] for pair in combinations(names, 2)]
     audio = [read(path, 22050) for path in paths]  # An ensemble's data has its highest rate.
     votes = np.array(
@@ -102,6 +105,33 @@ def test_weights_and_thresholds_are_fitted_on_validation_and_stored(train, membe
     assert spec.weights[0] > 0.8 and sum(spec.weights) == pytest.approx(1)
     assert len(set(spec.thresholds)) == 3
     assert metrics["val/f1_micro"] == 1
+
+
+def test_as_typed_it_is_weighted_on_its_members_data(cli, trained, members, tmp_path):
+    status, _, errors = cli(
+        *("test", "--config=ensemble.yaml", f"--model.members={json.dumps(members)}"),
+        *("--trainer.logger=false", "--report=false", "--run_dir", tmp_path),
+    )
+    assert status == 0 and "demo" not in errors
+    vote, member = (
+        yaml.safe_load((run / "config.yaml").read_text()) for run in (tmp_path, trained)
+    )
+    assert vote["data"] == member["data"]
+    assert load_model(tmp_path / "model.safetensors")[0].spec.weights[0] > 0.8
+
+
+def test_a_threshold_alone_is_on_the_sum(members):
+    vote = EnsembleClassifier(members=members, voting="auto", threshold=1.2)
+    assert vote.model.spec.thresholds == (0.6,) * 3
+
+
+def test_members_of_two_datasets_need_one_named(cli, trained, tmp_path):
+    other = shutil.copytree(trained, tmp_path / "other")
+    config = yaml.safe_load((other / "config.yaml").read_text())
+    config["data"]["init_args"]["root"] = "elsewhere"
+    (other / "config.yaml").write_text(yaml.safe_dump(config))
+    status, _, errors = cli("test", "-c=ensemble", f"--model.members=[{trained},{other}]")
+    assert status == 2 and "different datasets" in errors
 
 
 def test_incompatible_classes_are_refused(cli, members, untrained, clips):

@@ -82,7 +82,7 @@ def test_a_checkpoint_without_a_record_is_judged_by_its_config(run, other, score
     assert metrics["test/clips"] == 24 and "does not list its training clips" in said
 
 
-@pytest.mark.parametrize(("flags", "split"), [((), "test"), (("--model.voting=weighted",), "val")])
+@pytest.mark.parametrize(("flags", "split"), [(("--model.voting=sum",), "test"), ((), "val")])
 def test_an_ensemble_refuses_its_members_training_clips(cli, run, clips, tmp_path, flags, split):
     status, _, errors = cli(
         *("test", "--config", "ensemble.yaml", "--model.members", f"[{run}]", *flags),
