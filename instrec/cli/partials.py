@@ -9,10 +9,11 @@ from instrec.console import print_table, say
 from instrec.errors import AudioError
 from instrec.files.outputs import Output, check_outputs, is_boundaries
 
-_METHODS = ("paper", "select", "learned")
+_METHODS = ("literal", "paper", "resonance", "select", "learned")
 _METHODS_HELP = (
-    "each pair's feature: the paper's, the best one of a wider pool, or one learned from that "
-    "pool (default: learned)"
+    "each pair's feature: the paper's as printed (literal), the same in the band that a partial "
+    "has to itself (paper), those with a fitted band for the guitar's body (resonance), the best "
+    "one of a wider pool (select), or one learned from that pool (the default)"
 )
 
 
@@ -65,6 +66,11 @@ def _parser() -> argparse.ArgumentParser:
         "--isolated",
         action="store_true",
         help="measure each note of a mixture on its own, to see what the other notes cost",
+    )
+    evaluate.add_argument(
+        "--whole-notes",
+        action="store_true",
+        help="add up whole notes, as the paper does, and do not cut each mixture short",
     )
     evaluate.add_argument("--format", choices=("table", "json"), default="table")
 
@@ -123,6 +129,7 @@ def _evaluate(options: argparse.Namespace) -> int:
         mixtures=options.mixtures,
         min_seconds=options.min_seconds,
         isolated=options.isolated,
+        whole_notes=options.whole_notes,
         seed=options.seed,
     )
     if options.format == "json":

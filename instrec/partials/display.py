@@ -33,6 +33,8 @@ def print_metrics(name: str, metrics: dict[str, Any]) -> None:
             f"{name}: confusion by isolated partials ({partials}), %; "
             f"{group['notes']} notes, accuracy {_percent(group['accuracy'])}"
         )
+        if bounds := group["interval"]:
+            title += f" [{_percent(bounds['low'])}, {_percent(bounds['high'])}]"
         print_table(["played", *instruments, "none"], rows, title)
     methods = metrics["methods"]
     rows = [[method, *map(_percent, scores.values())] for method, scores in methods.items()]

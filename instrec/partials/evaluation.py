@@ -12,6 +12,7 @@ from instrec.partials.misplacement import EXACT, Condition
 from instrec.partials.mixtures import Example, labelled_partials
 
 _COMPARED = ("1", "3", "6", "all")
+_RESAMPLES = 1000
 
 
 def evaluate(
@@ -53,7 +54,7 @@ def evaluate(
 
 def _limited(examples: Sequence[Example], limit: int) -> list[Example]:
     return [
-        Example(example.instrument, strongest(example.columns, limit))
+        Example(example.instrument, strongest(example.columns, limit), example.pitch)
         for example in examples
         if count(example.columns) >= limit
     ]
@@ -100,7 +101,29 @@ def _confusion(boundaries: Boundaries, examples: Sequence[Example]) -> dict[str,
     for example, answer in zip(examples, found, strict=True):
         counts[names.index(example.instrument), names.index(answer)] += 1
     accuracy = _accuracy(examples, found)
-    return {"notes": len(examples), "accuracy": accuracy, "confusion": counts.tolist()}
+    return {
+        "notes": len(examples),
+        "accuracy": accuracy,
+        "confusion": counts.tolist(),
+        "interval": interval(examples, found),
+    }
+
+
+def interval(examples: Sequence[Example], found: Sequence[str | None]) -> dict[str, float] | None:
+    """The accuracy's 95% bootstrap interval. Mixtures share notes, so pitches are what is drawn."""
+    tallies: dict[str, dict[str, list[bool]]] = {}
+    for example, answer in zip(examples, found, strict=True):
+        own = tallies.setdefault(example.instrument, {})
+        own.setdefault(example.pitch, []).append(answer == example.instrument)
+    rng, recalls = np.random.default_rng(0), []
+    for pitches in tallies.values():
+        counts = np.array([(sum(each), len(each)) for each in pitches.values()])
+        right, total = counts[rng.integers(len(counts), size=(len(counts), _RESAMPLES))].sum(0).T
+        recalls.append(right / total)
+    if not recalls:
+        return None
+    low, high = np.percentile(np.mean(recalls, axis=0), [2.5, 97.5]).round(4).tolist()
+    return {"low": low, "high": high}
 
 
 def _pair_accuracies(boundaries: Boundaries, test: Sequence[Example]) -> list[dict[str, Any]]:

@@ -11,7 +11,11 @@ from instrec.partials.spectrum import Spectrum
 
 TINY = 1e-30
 _SMOOTHING_HZ = 20.0
-_RESONANCE_HZ = (100.0, 120.0)
+_RESONANCE_HZ = (100, 120)
+# A guitar's lowest resonance depends on its body. Each of these bands is named by its suffix.
+RESONANCE_BANDS = {"": _RESONANCE_HZ} | {
+    f"_{low}_{low + 20}": (low, low + 20) for low in (70, 80, 90, 110, 120)
+}
 
 
 def bandwidth(spectrum: Spectrum, partial: Partial, others_hz: Sequence[float]) -> float:
@@ -59,16 +63,17 @@ def moments(envelope: np.ndarray) -> tuple[float, float, float]:
     return float(centre), float(spread), float(weights @ (squared * offset) / (spread**1.5 + TINY))
 
 
-def dominance(spectrum: Spectrum) -> float:
+def dominance(spectrum: Spectrum, band_hz: tuple[int, int] = _RESONANCE_HZ) -> float:
     """Equation 4: the mean magnitude of 10-100 Hz over the strongest peak of 100-120 Hz.
 
-    It is doubled when something larger lies within 30 Hz, whose skirt the peak may be.
+    It is doubled when something larger lies within 30 Hz, whose skirt the peak may be. With
+    another `band_hz`, the background ends where that begins.
     """
-    band = spectrum.band(*_RESONANCE_HZ)
+    band = spectrum.band(*band_hz)
     peak = band.start + int(spectrum.magnitude[band].argmax())
     level, hz = spectrum.magnitude[peak], spectrum.hz[peak]
     overshadowed = spectrum.magnitude[spectrum.band(hz - 30, hz + 30)].max() > level
-    ratio = spectrum.magnitude[spectrum.band(10, 100)].mean() / (level + TINY)
+    ratio = spectrum.magnitude[spectrum.band(10, band_hz[0])].mean() / (level + TINY)
     return float(ratio * (2 if overshadowed else 1))
 
 
@@ -80,9 +85,9 @@ def dominance_49(spectrum: Spectrum) -> float:
     return float(np.concatenate([below, above]).mean() / (peak.max() + TINY))
 
 
-def resonance_is_covered(f0s_hz: Sequence[float]) -> bool:
-    """Whether a harmonic lies in 100-120 Hz, so that `dominance_49` must stand in."""
-    low, high = _RESONANCE_HZ
+def resonance_is_covered(f0s_hz: Sequence[float], band_hz: tuple[int, int] = _RESONANCE_HZ) -> bool:
+    """Whether a harmonic lies in the band, so that `dominance_49` must stand in."""
+    low, high = band_hz
     return any(np.ceil(low / f0) * f0 <= high for f0 in f0s_hz)
 
 

@@ -9,25 +9,28 @@ from instrec.console import progress
 from instrec.errors import InstrecError
 from instrec.partials.augment import alter
 from instrec.partials.boundaries import LEARNED, Boundaries, Boundary
-from instrec.partials.measure import NOTE_FEATURES, ineffective, strongest
+from instrec.partials.measure import DOMINANCES, NOTE_FEATURES, ineffective, strongest
 from instrec.partials.mixtures import Example, Mixture, labelled_partials
 from instrec.partials.network import fit_network
 from instrec.partials.pool import Columns
 
 PAPER_INSTRUMENTS = ("acoustic_guitar", "piano", "saxophone", "violin")
+PAPER_METHODS = ("literal", "paper", "resonance")  # These know only the paper's instruments.
 
-# The paper's features, measured in the band that a partial has to itself. Its own filter passes
-# 0.4 F0 either side, and so takes in partials of other notes that are only 0.1 F0 away.
-_PAPER_FEATURES = {
-    ("saxophone", "violin"): "own_bandwidth_90",
-    ("piano", "saxophone"): "own_centre",
-    ("acoustic_guitar", "saxophone"): "own_skewness",
-    ("piano", "violin"): "own_skewness",
-    ("acoustic_guitar", "violin"): "own_skewness",
+_LITERAL_FEATURES = {
+    ("saxophone", "violin"): "bandwidth",
+    ("piano", "saxophone"): "centre",
+    ("acoustic_guitar", "saxophone"): "skewness",
+    ("piano", "violin"): "skewness",
+    ("acoustic_guitar", "violin"): "skewness",
     ("acoustic_guitar", "piano"): "dominance",
 }
-# These describe the mixture and not the note.
-_NOT_CANDIDATES = ("covered", "duration", "free_width", "partial_count")
+# The same, measured in the band that a partial has to itself. The paper's filter passes 0.4 F0
+# either side, and so takes in partials of other notes that are only 0.1 F0 away.
+_IN_OWN_BAND = {"bandwidth": "own_bandwidth_90", "centre": "own_centre", "skewness": "own_skewness"}
+# These describe the mixture and not the note, or are left to `resonance`.
+_NOT_CANDIDATES = {"duration", "free_width", "partial_count", *DOMINANCES.values()}
+_NOT_CANDIDATES |= DOMINANCES.keys() - {"dominance"}
 # Names, or their beginnings, of features that need more than the one partial.
 _BEYOND_A_PARTIAL = (*NOTE_FEATURES, "dominance", "thump", "ring", "fundamental")
 _RELIABLE_ACCURACY = 0.75
@@ -35,7 +38,7 @@ _ALTERED_COPIES = 2
 
 
 def check_method(method: str, instruments: Sequence[str]) -> None:
-    if method == "paper" and (others := sorted(set(instruments) - set(PAPER_INSTRUMENTS))):
+    if method in PAPER_METHODS and (others := sorted(set(instruments) - set(PAPER_INSTRUMENTS))):
         raise InstrecError(
             f"The paper has no features for {', '.join(others)}. Use --features select, or "
             f"--instruments from {', '.join(PAPER_INSTRUMENTS)}."
@@ -45,7 +48,7 @@ def check_method(method: str, instruments: Sequence[str]) -> None:
 def fit(
     method: str, mixtures: Sequence[Mixture], examples: Sequence[Example], seed: int
 ) -> Boundaries:
-    """Fit by `method` (paper, select or learned) on `mixtures`, whose notes are `examples`."""
+    """Fit by `method` (a choice of --features) on `mixtures`, whose notes are `examples`."""
     columns, labels = labelled_partials(examples)
     instruments = sorted({example.instrument for example in examples})
     check_method(method, instruments)
@@ -60,9 +63,16 @@ def fit(
     for pair in combinations(instruments, 2):
         rows = np.isin(labels, pair)
         own = {name: column[rows] for name, column in columns.items()}
-        candidates = [_PAPER_FEATURES[pair]] if method == "paper" else pool
+        candidates = _papers_candidates(method, pair) if method in PAPER_METHODS else pool
         boundaries.append(_best(candidates, own, labels[rows], pair))
     return Boundaries(instruments=instruments, pairs=boundaries)
+
+
+def _papers_candidates(method: str, pair: tuple[str, str]) -> list[str]:
+    feature = _LITERAL_FEATURES[pair]
+    if method == "resonance" and feature == "dominance":
+        return list(DOMINANCES)
+    return [feature if method == "literal" else _IN_OWN_BAND.get(feature, feature)]
 
 
 def place_boundary(
@@ -107,7 +117,7 @@ def _best(
         if b.accuracy >= _RELIABLE_ACCURACY and not b.feature.startswith(_BEYOND_A_PARTIAL)
     )
     best, alternative = next(reliable, fitted[0]), None
-    if best.feature == "dominance":
+    if best.feature in DOMINANCES:
         alternative = place_boundary("dominance_49", columns["dominance_49"], labels, pair)
     elif best.feature in NOTE_FEATURES:
         alternative = next(b for b in fitted if b.feature not in ("dominance", *NOTE_FEATURES))

@@ -21,7 +21,7 @@ _IN_TUNE_CENTS = 30
 
 @dataclass(frozen=True)
 class RecordedNote:
-    """A recorded note: `audio` is (samples,) from its onset, at most `MAX_SECONDS` of it."""
+    """A recorded note: `audio` is (samples,) from its onset."""
 
     instrument: str
     folder: Path
@@ -36,8 +36,9 @@ def load_samples(
     instruments: Sequence[str],
     warn: Callable[[str], None],
     only: Sequence[str] = (),
+    max_seconds: float = MAX_SECONDS,
 ) -> list[RecordedNote]:
-    """The usable notes below `folders`, each file once.
+    """The usable notes below `folders`, each file once, and at most `max_seconds` of each.
 
     All of `instruments` must be there. If it is empty, any of `only` will do, or else any at all.
     """
@@ -49,7 +50,7 @@ def load_samples(
     for path, name in progress(names.items(), len(names), "Notes"):
         if not wanted or name in wanted:
             try:
-                sample = _load(path, name)
+                sample = _load(path, name, max_seconds)
                 copies[sample.digest].append(sample)
             except AudioError as error:
                 skipped[str(error)].append(path)
@@ -96,19 +97,18 @@ def _audio_below(folder: Path) -> list[Path]:
     return find_audio(folder)
 
 
-def _load(path: Path, instrument: str) -> RecordedNote:
+def _load(path: Path, instrument: str, max_seconds: float) -> RecordedNote:
     midi = find_note(path.stem)
     if midi is None:
         raise AudioError("its name has no pitch such as A4, Cs5 or Bb2")
     audio = read(path, SAMPLE_RATE)
     if not audio.any():
         raise AudioError("it is silent")
-    audio = audio[sounding([audio])][: round(MAX_SECONDS * SAMPLE_RATE)].copy()
+    audio = audio[sounding([audio])][: round(max_seconds * SAMPLE_RATE)].copy()
     if len(audio) < MIN_SECONDS * SAMPLE_RATE:
         raise AudioError(f"it sounds for less than {MIN_SECONDS} s")
-    return RecordedNote(
-        instrument, path.parent, midi, _tuned(audio, midi), file_digest(path), audio
-    )
+    f0_hz = _tuned(audio[: round(MAX_SECONDS * SAMPLE_RATE)], midi)
+    return RecordedNote(instrument, path.parent, midi, f0_hz, file_digest(path), audio)
 
 
 def _tuned(audio: np.ndarray, midi: int) -> float:

@@ -17,6 +17,8 @@ NOTE_FEATURES = (
     "decay_tilt",
     "relative_energy",
 )
+# The dominance of each band, the paper's first, and the column that says where it is covered.
+DOMINANCES = {f"dominance{suffix}": f"covered{suffix}" for suffix in features.RESONANCE_BANDS}
 
 _MIN_PARTIALS_FOR_TREND = 4
 
@@ -40,13 +42,19 @@ def measure(spectrum: Spectrum, f0_hz: float, others_hz: Sequence[float]) -> Col
         "covered": ones * features.resonance_is_covered([f0_hz, *others_hz]),
         **pool_features(spectrum, partials),
     }
-    return columns | note_features(columns)
+    columns |= note_features(columns)
+    for suffix, band_hz in features.RESONANCE_BANDS.items():
+        if suffix:
+            covered = features.resonance_is_covered([f0_hz, *others_hz], band_hz)
+            columns[f"dominance{suffix}"] = ones * features.dominance(spectrum, band_hz)
+            columns[f"covered{suffix}"] = ones * covered
+    return columns
 
 
 def ineffective(feature: str, columns: Columns) -> np.ndarray:
     """The rows, as a mask, in which `feature` means nothing, so that another must stand in."""
-    if feature == "dominance":
-        return columns["covered"] > 0
+    if feature in DOMINANCES:
+        return columns[DOMINANCES[feature]] > 0
     if feature in NOTE_FEATURES:
         return np.rint(np.exp(columns["partial_count"])) < _MIN_PARTIALS_FOR_TREND
     return np.zeros(len(columns["covered"]), bool)

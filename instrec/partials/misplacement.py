@@ -27,7 +27,8 @@ def misplace(
     """The first note of each mixture under each condition, by (kind, percent of its length)."""
     examples: dict[Condition, list[Example]] = {}
     for mixture in progress(mixtures, len(mixtures), "Misplaced onsets"):
-        note, audio, length = mixture.notes[0], mixture.render(), mixture.length
+        note, length = mixture.notes[0], mixture.length_of(0)
+        audio = mixture.render()[:length]
         segments = {EXACT: audio}
         for percent in _LATE_PERCENT:
             segments["late", percent] = audio[length * percent // 100 :]

@@ -22,15 +22,19 @@ _ATTEMPTS = 500
 
 @dataclass(frozen=True)
 class Example:
-    """The features of a note in a mixture, and the instrument that played it."""
+    """The features of a note in a mixture, and the instrument that played it.
+
+    `pitch` is the same for all recordings of one pitch in one folder.
+    """
 
     instrument: str
     columns: Columns
+    pitch: str = ""
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """`notes` that start together and last `length` samples, each at its RMS level."""
+    """`notes` that start together and last up to `length` samples, each at its RMS level."""
 
     notes: tuple[RecordedNote, ...]
     levels: tuple[float, ...]
@@ -39,20 +43,30 @@ class Mixture:
     def render(self) -> np.ndarray:
         """The sum, (length,)."""
         notes = zip(self.notes, self.levels, strict=True)
-        return np.sum([at_level(note.audio[: self.length], level) for note, level in notes], axis=0)
+        scaled = [at_level(note.audio[: self.length], level) for note, level in notes]
+        return np.sum([np.pad(each, (0, self.length - len(each))) for each in scaled], axis=0)
+
+    def length_of(self, index: int) -> int:
+        """The samples in which a note sounds, and is measured."""
+        return min(self.length, len(self.notes[index].audio))
 
     def others_hz(self, index: int) -> list[float]:
         return [note.f0_hz for other, note in enumerate(self.notes) if other != index]
 
     def isolated(self) -> list["Mixture"]:
         """Each note on its own, at the same level and length."""
-        notes = zip(self.notes, self.levels, strict=True)
-        return [Mixture((note,), (level,), self.length) for note, level in notes]
+        notes = enumerate(zip(self.notes, self.levels, strict=True))
+        return [Mixture((note,), (level,), self.length_of(at)) for at, (note, level) in notes]
 
     def examples(self) -> list[Example]:
-        spectrum = Spectrum.of(self.render())
+        audio, lengths = self.render(), [*map(self.length_of, range(len(self.notes)))]
+        spectra = {length: Spectrum.of(audio[:length]) for length in set(lengths)}
         return [
-            Example(note.instrument, measure(spectrum, note.f0_hz, self.others_hz(index)))
+            Example(
+                note.instrument,
+                measure(spectra[lengths[index]], note.f0_hz, self.others_hz(index)),
+                f"{note.folder} {note.midi}",
+            )
             for index, note in enumerate(self.notes)
         ]
 
@@ -74,11 +88,17 @@ def labelled_partials(examples: Sequence[Example]) -> tuple[Columns, np.ndarray]
 
 
 def draw_mixtures(
-    samples: Sequence[RecordedNote], total: int, seed: int, min_seconds: float = MIN_SECONDS
+    samples: Sequence[RecordedNote],
+    total: int,
+    seed: int,
+    min_seconds: float = MIN_SECONDS,
+    whole_notes: bool = False,
 ) -> Iterator[Mixture]:
     """Mixtures of two and three notes in turn, in which every note has an isolated partial.
 
     Instruments are equally likely, as is each pitch of each library, however many samples it has.
+    A mixture is cut to a random length. With `whole_notes` it is not, and `min_seconds` is the
+    length of the shortest note.
     """
     grouped: dict[str, dict[tuple[Path, int], list[RecordedNote]]] = {}
     for sample in samples:
@@ -102,16 +122,20 @@ def draw_mixtures(
     for index in range(total):
         size = 2 + index % 2
         for _ in range(_ATTEMPTS):
-            length = int(rng.uniform(min_seconds * SAMPLE_RATE, longest))
+            shortest = min_seconds * SAMPLE_RATE
+            length = int(shortest if whole_notes else rng.uniform(shortest, longest))
             # Each instrument leads in turn. Of only two, one plays the third note as well.
             lead = index // 2 % len(instruments)
             rest = rng.permutation(np.delete(np.arange(len(instruments)), lead))
             chosen = np.resize([lead, *rest], size)
             notes = tuple(_draw_note(instruments[which], length, rng) for which in chosen)
             levels = 0.05 * 10 ** (rng.uniform(-_GAIN_DB, _GAIN_DB, size) / 20)
+            length = max(len(note.audio) for note in notes) if whole_notes else length
             mixture = Mixture(notes, tuple(levels.tolist()), length)
             if all(
-                isolated_harmonics(note.f0_hz, mixture.others_hz(place), length / SAMPLE_RATE)
+                isolated_harmonics(
+                    note.f0_hz, mixture.others_hz(place), mixture.length_of(place) / SAMPLE_RATE
+                )
                 for place, note in enumerate(notes)
             ):
                 yield mixture

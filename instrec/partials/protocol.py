@@ -9,11 +9,11 @@ from instrec.errors import InstrecError, check_range
 from instrec.instruments import philharmonia_name
 from instrec.partials.boundaries import Boundaries
 from instrec.partials.evaluation import evaluate
-from instrec.partials.fitting import PAPER_INSTRUMENTS, check_method, fit
+from instrec.partials.fitting import PAPER_INSTRUMENTS, PAPER_METHODS, check_method, fit
 from instrec.partials.library import RecordedNote, held_out, load_samples, split
 from instrec.partials.misplacement import misplace
 from instrec.partials.mixtures import draw_mixtures, measure_mixtures
-from instrec.partials.spectrum import MAX_SECONDS, MIN_SECONDS
+from instrec.partials.spectrum import MAX_SECONDS, MIN_SECONDS, WHOLE_SECONDS
 
 _ONSET_MIXTURES = 200
 
@@ -43,6 +43,7 @@ def evaluate_folders(
     mixtures: int = 1000,
     min_seconds: float = 0.1,
     isolated: bool = False,
+    whole_notes: bool = False,
     seed: int = 0,
 ) -> dict[str, dict[str, Any]]:
     """The metrics of a file of `boundaries`, and of a fit with each of `features`, by name.
@@ -57,10 +58,17 @@ def evaluate_folders(
         models["boundaries"] = Boundaries.load(boundaries)
         wanted = models["boundaries"].instruments
     methods = list(dict.fromkeys(features or ([] if models else ["learned"])))
-    samples = _load(folders, wanted, methods, mixtures, seed)
+    if whole_notes and "learned" in methods:
+        raise InstrecError(
+            "The learned feature sees a note's length, which on whole notes gives its library "
+            f"away. With --whole-notes, choose --features from {', '.join(PAPER_METHODS)}, select."
+        )
+    seconds = WHOLE_SECONDS if whole_notes else MAX_SECONDS
+    samples = _load(folders, wanted, methods, mixtures, seed, seconds)
     train_notes, _ = split(samples)
     if test_folders:
-        samples = load_samples(test_folders, sorted({each.instrument for each in samples}), say)
+        trained = sorted({each.instrument for each in samples})
+        samples = load_samples(test_folders, trained, say, max_seconds=seconds)
     test_notes = held_out(samples, train_notes)
     say(
         f"Measuring {mixtures} mixtures of {len(train_notes)} training notes, "
@@ -69,7 +77,7 @@ def evaluate_folders(
     train_mixtures, test_mixtures = (
         [
             each
-            for mixture in draw_mixtures(notes, mixtures, own_seed, min_seconds)
+            for mixture in draw_mixtures(notes, mixtures, own_seed, min_seconds, whole_notes)
             for each in (mixture.isolated() if isolated else [mixture])
         ]
         for notes, own_seed in ((train_notes, seed), (test_notes, seed + 1))
@@ -82,15 +90,20 @@ def evaluate_folders(
 
 
 def _load(
-    folders: Sequence[Path], names: Sequence[str], methods: Sequence[str], mixtures: int, seed: int
+    folders: Sequence[Path],
+    names: Sequence[str],
+    methods: Sequence[str],
+    mixtures: int,
+    seed: int,
+    max_seconds: float = MAX_SECONDS,
 ) -> list[RecordedNote]:
     check_range("--mixtures", mixtures, 1, 100_000)
     check_range("--seed", seed, 0, 2**31)
     instruments = sorted(set(map(philharmonia_name, names)))
     for method in methods:
         check_method(method, instruments)
-    only = PAPER_INSTRUMENTS if "paper" in methods else ()
-    samples = load_samples(folders, instruments, say, only)
+    only = PAPER_INSTRUMENTS if set(methods) & set(PAPER_METHODS) else ()
+    samples = load_samples(folders, instruments, say, only, max_seconds)
     found = len({sample.instrument for sample in samples})
     if mixtures < 2 * found:
         raise InstrecError(f"{found} instruments need --mixtures {2 * found} or more.")

@@ -9,6 +9,7 @@ from scipy import fft
 SAMPLE_RATE = 22_050
 MIN_SECONDS = 0.1
 MAX_SECONDS = 1.5  # Of a longer note, only this much is used.
+WHOLE_SECONDS = 30.0  # The same limit for the paper's experiments on whole notes.
 
 
 @dataclass(frozen=True)

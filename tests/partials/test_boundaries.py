@@ -30,7 +30,7 @@ def examples(**planted):
     """Random features, but for the one that is planted to single out each instrument."""
     rng = np.random.default_rng(0)
     for name, feature in planted.items():
-        columns = {each: rng.random(40) for each in feature_names()} | {"covered": np.zeros(40)}
+        columns = {each: rng.random(400) for each in feature_names()} | {"covered": np.zeros(400)}
         yield Example(name, columns | ({feature: columns[feature] + 2} if feature else {}))
 
 
