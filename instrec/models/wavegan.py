@@ -20,6 +20,7 @@ from instrec.inference.torch_model import normalise_peak
 from instrec.inference.windows import Windowing
 from instrec.labels.clip import Split
 from instrec.labels.digests import recording_digests
+from instrec.models.forecast import Forecast
 from instrec.models.options import parse_options, plain_options
 from instrec.models.precision import set_up_precision
 from instrec.models.resuming import Resuming
@@ -95,7 +96,7 @@ class WaveGAN(LightningModule):
         hand_over(self.trainer, self.input_spec)
 
     def configure_callbacks(self) -> list[Callback]:
-        return [Resuming(self._seed)]
+        return [Resuming(self._seed), Forecast()]
 
     configure_model = set_up_precision
 
@@ -169,6 +170,18 @@ class WaveGAN(LightningModule):
             )
         _check_finite(checkpoint["state_dict"].values())
         self.origin = checkpoint["instrec"]["generator"]
+        # Up to version 0.2, only the run's history has the real clips' distance.
+        for epoch in checkpoint.get("callbacks", {}).get("Run", {}).get("history", [])[-1:]:
+            self.origin.setdefault("frechet_real", epoch.get("val/frechet_real"))
+
+    def distances(self) -> tuple[float | None, float, float]:
+        """The Fréchet distances to the training clips: of the validation clips, if there has been
+        a validation; of this generator's clips; and of its clips before it was trained."""
+        generated, untrained = (
+            similarity.frechet_distance(moments, self.origin["moments"])
+            for moments in (self._moments(self.fixed()), self.origin["untrained"])
+        )
+        return self.origin.get("frechet_real"), generated, untrained
 
     def similarity(self, waveforms: Tensor) -> Tensor:
         """(clips,): each one's similarity to the nearest training clip."""
@@ -218,6 +231,8 @@ class WaveGAN(LightningModule):
             f"{split}/clips": float(len(real)),
         }
         self._metrics |= metrics
+        if split == "val":
+            self.origin["frechet_real"] = metrics["val/frechet_real"]
         to_logger = self.trainer.state.fn == "fit" and bool(self.trainer.loggers)
         self.log_dict(metrics, sync_dist=True, logger=to_logger)
 

@@ -9,6 +9,7 @@ import numpy as np
 from lightning import LightningModule, Trainer
 
 from instrec.data import ClipDataModule
+from instrec.data.bandwidth import bandwidth_warnings
 from instrec.data.datasets import label_matrices
 from instrec.labels.clip import SPLITS
 from instrec.models import Classifier, MTFSVMClassifier
@@ -77,6 +78,11 @@ def _warnings(module: LightningModule, data: ClipDataModule) -> Iterator[str]:
             f"Warning: no training clip is known to lack {', '.join(compress(names, always))}, so "
             "the model will learn to hear that everywhere."
         )
+    if data.extra_train:
+        listed, spec = {clip.path for clip in data.clips}, module.model.spec
+        own, extra = ([c for c in clips if (c.path in listed) == each] for each in (True, False))
+        top_hz = spec.features.top_hz if spec.features else spec.sample_rate / 2
+        yield from bandwidth_warnings(own, extra, spec.sample_rate, top_hz)
     decision = module.decision
     if (decision.fit_thresholds or decision.threshold is not None) and data.is_single_label("val"):
         yield (

@@ -9,15 +9,16 @@ import soundfile
 import torch
 from lightning import Trainer
 
+from instrec import Recognizer
 from instrec.audio import read
 from instrec.data import FolderDataModule
 from instrec.errors import InstrecError
 from instrec.features.similarity import Descriptors, frechet_distance, moments
 from instrec.files.storage import file_digest
 from instrec.labels.digests import seen_clips
-from instrec.models import WaveGAN, wavegan
+from instrec.models import WaveGAN, forecast, wavegan
 from instrec.training.checkpoints import load_checkpoint
-from instrec.training.generation import without_padding
+from instrec.training.generation import check_distance, without_padding
 
 NARROW = ("--model.network.width=1", "--data.batch_size=2", "--model.steps_per_epoch=2")
 
@@ -207,6 +208,66 @@ def test_padding_is_cut_and_pieces_are_joined_to_a_length(cli, gan, tmp_path):
 
 
 def test_generating_stops_when_too_few_clips_pass(cli, gan, tmp_path):
-    status, _, errors = cli("generate", gan, "--count=3", "--output", tmp_path / "out")
+    status, _, errors = cli("generate", gan, "--count=3", "--force", "--output", tmp_path / "out")
     assert status == 2 and "Only 0 of 256" in errors
     assert not list(tmp_path.iterdir())
+
+
+def test_a_generator_that_is_far_from_its_clips_is_refused_unless_forced(cli, gan, tmp_path):
+    args = ("generate", gan, "--count=1", "--min-similarity=1e-12", "--output", tmp_path / "out")
+    status, _, errors = cli(*args)
+    assert status == 2 and "--force" in errors and not list(tmp_path.iterdir())
+    metrics = json.loads((gan / "metrics.json").read_text())
+    assert f"is {metrics['train/frechet']:.0f}. " in errors
+    assert f"Real clips have {metrics['val/frechet_real']:.0f}," in errors
+    with mock.patch.object(WaveGAN, "similarity", lambda _, clips: torch.ones(len(clips))):
+        status, _, errors = cli(*args, "--force")
+    assert status == 0 and "Warning: above a distance" in errors
+
+
+def test_nine_tenths_of_the_way_to_real_clips_are_asked_for(capsys):
+    with pytest.raises(InstrecError, match="Above a distance of 86,"):
+        check_distance(24, 159, 648, force=False)
+    check_distance(24, 86, 648, force=False)
+    check_distance(None, 64, 648, force=False)
+    assert "Warning" not in capsys.readouterr().err
+
+
+def test_a_model_keeps_only_the_clips_in_which_it_hears_the_instrument(
+    cli, gan, tmp_path, monkeypatch
+):
+    """The generator is played by one that makes noise and a tone in turn, which a model tells."""
+    tone = torch.sin(torch.arange(16384) / 5)
+    clips = torch.stack([torch.rand(16384) - 0.5, tone] * 8)
+    monkeypatch.setattr("instrec.networks.wavegan.Generator.forward", lambda *_: clips)
+
+    def tag(_, samples, rate):
+        return mock.Mock(instruments=["cello"] if samples.std() > 0.5 else ["flute"])
+
+    monkeypatch.setattr(Recognizer, "tag", tag)
+    args = ("generate", gan, "--count=3", "--min-similarity=0", "--heard-by=notes", "--output")
+    status, output, _ = cli(*args, tmp_path / "kept")
+    assert status == 0 and "heard it in 50.0%" in output
+    assert [soundfile.read(path)[0].std() > 0.5 for path in tmp_path.glob("*/*.wav")] == [True] * 3
+    clips[1::2] = clips[0]
+    status, _, errors = cli(*args, tmp_path / "none")
+    assert status == 2 and "notes heard cello in only 0 of 256" in errors
+    assert not (tmp_path / "none").exists()
+
+
+@pytest.mark.parametrize(
+    ("step_seconds", "expected"),
+    [
+        (0.4, "2.2 hours. A generator for each of the 11 classes takes 24 hours."),
+        (300, "The 19,999 that are left will take about 69 days."),
+    ],
+)
+def test_fit_says_once_how_long_it_will_take(monkeypatch, capsys, step_seconds, expected):
+    trainer = mock.Mock(max_steps=20000, max_epochs=-1, num_training_batches=100, global_step=0)
+    monkeypatch.setattr(forecast, "monotonic", lambda: trainer.global_step * step_seconds)
+    monkeypatch.setattr(forecast, "labelled_data", lambda _: mock.Mock(class_names=range(11)))
+    (callback := forecast.Forecast()).on_train_start(trainer, None)
+    for trainer.global_step in range(1, 30):
+        callback.on_train_batch_end(trainer)
+    [line] = capsys.readouterr().err.splitlines()
+    assert expected in line
