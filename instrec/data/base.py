@@ -20,7 +20,7 @@ from instrec.data.files import FilesDataModule
 from instrec.data.fill_cache import store_clips
 from instrec.data.input_spec import InputSpec
 from instrec.data.listing import ClipListing
-from instrec.data.magnitudes import MagnitudeCrops, store_magnitudes
+from instrec.data.magnitudes import DeviceMagnitudes, FrameIndices, MagnitudeCrops, store_magnitudes
 from instrec.data.sampling import Epochs, RestOfEpoch, ResumableLoader, Windows
 from instrec.errors import InstrecError, check_range, suggest
 from instrec.inference.devices import usable_cores
@@ -40,12 +40,15 @@ class ClipDataModule(ClipListing):
         balance_classes: Draw the training windows so that every class is as frequent.
         class_map: For scoring a model with other classes: a file or a dict that gives, for a class
             of the model, the dataset's classes that it stands for.
+        keep_on_device: Hold cached magnitudes in the device's memory. By default a GPU does, if
+            they take under a quarter of what it has free. The result is the same.
     """
 
     batch_size: int = 32
     num_workers: int | None = None
     balance_classes: bool = False
     class_map: dict[str, list[str] | str | None] | str | None = None
+    keep_on_device: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,6 +57,7 @@ class ClipDataModule(ClipListing):
         self._input_spec: InputSpec | None = None
         self.run_seed = torch.initial_seed()  # Of the order and the crops of training.
         self._magnitudes: tuple[object, list[Entry]] = None, []
+        self.on_device: DeviceMagnitudes | None = None
         self._stored: dict[tuple[Split, str], list[StoredClip]] = {}
 
     def test_on_all_but(self, record: Iterable[str]) -> int:
@@ -116,6 +120,8 @@ class ClipDataModule(ClipListing):
 
     def train_dataloader(self) -> DataLoader[Any]:
         crops = self._crops()
+        if isinstance(crops, MagnitudeCrops) and self.trainer:
+            crops = self._place_magnitudes(crops)
         dataset: Windows = Balanced(crops) if self.balance_classes else crops
         batch_size = self.batch_size
         if self.input_spec.draws:
@@ -135,21 +141,26 @@ class ClipDataModule(ClipListing):
             self._magnitudes = key, store_magnitudes(stored, self._recipe, input_spec, self.device)
         return MagnitudeCrops(self._magnitudes[1], crops)
 
+    def _place_magnitudes(self, crops: MagnitudeCrops) -> MagnitudeCrops:
+        entries, keep, self.on_device = self._magnitudes[1], self.keep_on_device, None
+        if not (DeviceMagnitudes.fit_on(self.device, entries) if keep is None else keep):
+            return crops
+        self.on_device = DeviceMagnitudes(entries, self.input_spec, self.device)
+        return FrameIndices(entries, crops)
+
+    def _loading(self) -> dict[str, Any]:
+        """The options of a DataLoader that suit the device."""
+        workers, gpu = self.num_workers, self.device.type == "cuda"
+        if workers is None:
+            share = usable_cores() // (self.trainer.num_devices if self.trainer else 1)
+            workers = min(8, max(0, share - 1)) if gpu else 0
+        return {"num_workers": workers, "persistent_workers": workers > 0, "pin_memory": gpu}
+
     def _training_loader(self, windows: Windows, batch_size: int) -> DataLoader[Any]:
         epochs = Epochs(windows, self.run_seed)
         training = self.trainer if self.trainer and self.trainer.training else None
-        workers = self.num_workers
-        if workers is None:
-            share = usable_cores() // (self.trainer.num_devices if self.trainer else 1)
-            workers = min(8, max(0, share - 1)) if self.device.type == "cuda" else 0
-        return ResumableLoader(
-            epochs,
-            batch_size=batch_size,
-            sampler=RestOfEpoch(epochs, batch_size, training),
-            num_workers=workers,
-            persistent_workers=workers > 0,
-            pin_memory=self.device.type == "cuda",
-        )
+        sampler = RestOfEpoch(epochs, batch_size, training)
+        return ResumableLoader(epochs, batch_size=batch_size, sampler=sampler, **self._loading())
 
     def val_dataloader(self) -> DataLoader[Any]:
         return self._whole_clips("val")

@@ -20,7 +20,7 @@ from instrec.labels.names import LabelNames, with_class_names
 
 _OF_THE_WHOLE = (
     *("batch_size", "num_workers", "folds", "balance_classes"),
-    *("val_mixtures", "extra_train", "class_map"),
+    *("val_mixtures", "extra_train", "class_map", "keep_on_device"),
 )
 
 

@@ -10,6 +10,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from instrec.console import progress
 from instrec.data.cache import Entry, cached
@@ -63,16 +64,63 @@ class MagnitudeCrops(Crops):
         vars(self).update(vars(crops))
         assert self.input_spec.magnitudes is not None
         self._entries, self._settings = entries, self.input_spec.magnitudes
+        self.frames = 1 + self.size // self._settings.hop_length
 
     def draw(self, index: int, rng: np.random.Generator) -> Batch:
-        clip, tile = self.items[index]
-        entry, hop = self._entries[clip], self._settings.hop_length
-        frames = 1 + self.size // hop
-        if self.input_spec.crops == "tiles":
-            start = min(round(tile * self.size / hop), len(entry) - frames)
-        else:
-            start = int(rng.integers(len(entry) - frames + 1))
-        block = entry[start : start + frames]
+        clip, start = self._place(index, rng)
+        block = self._entries[clip][start : start + self.frames]
         level = max(float(block[:, -1].max()), 1e-7) if self.input_spec.window.normalise else 1
         inputs = block[:, :-1] * np.float32(level**-self._settings.level_power)
         return Batch(torch.from_numpy(inputs), self.targets[clip], self.known[clip])
+
+    def _place(self, index: int, rng: np.random.Generator) -> tuple[int, int]:
+        """The window's clip, and its first frame there."""
+        clip, tile = self.items[index]
+        last = len(self._entries[clip]) - self.frames
+        if self.input_spec.crops == "tiles":
+            return clip, min(round(tile * self.size / self._settings.hop_length), last)
+        return clip, int(rng.integers(last + 1))
+
+
+class FrameIndices(MagnitudeCrops):
+    """The same windows, each as the index of its first frame in `DeviceMagnitudes`."""
+
+    def __init__(self, entries: Sequence[Entry], crops: Crops) -> None:
+        super().__init__(entries, crops)
+        self._offsets = np.cumsum([0, *map(len, entries)])
+
+    def draw(self, index: int, rng: np.random.Generator) -> Batch:
+        clip, start = self._place(index, rng)
+        return Batch(
+            torch.tensor(self._offsets[clip] + start), self.targets[clip], self.known[clip]
+        )
+
+
+class DeviceMagnitudes:
+    """All clips' frames in one tensor, so that a step neither reads nor transfers any."""
+
+    def __init__(
+        self, entries: Sequence[Entry], input_spec: InputSpec, device: torch.device
+    ) -> None:
+        settings, window = input_spec.magnitudes, input_spec.window
+        assert settings is not None
+        self._power = settings.level_power if window.normalise else 0
+        size = window.samples(settings.sample_rate)
+        self._steps = torch.arange(1 + size // settings.hop_length, device=device)
+        lengths = [*map(len, entries)]
+        shape = sum(lengths), settings.n_mels + 1
+        self._frames = torch.empty(shape, dtype=torch.float32, device=device)
+        for place, entry in zip(self._frames.split(lengths), entries, strict=True):
+            place.copy_(torch.from_numpy(entry.load()))
+
+    @staticmethod
+    def fit_on(device: torch.device, entries: Sequence[Entry]) -> bool:
+        """Whether they would leave three quarters of a GPU's free memory to the network."""
+        size = 4 * sum(math.prod(entry.shape) for entry in entries)
+        return device.type == "cuda" and 4 * size < torch.cuda.mem_get_info(device)[0]
+
+    def windows(self, indices: Tensor) -> Tensor:
+        """(batch,) first frames to (batch, frames, bands), as `MagnitudeCrops` cuts them."""
+        blocks = self._frames[indices[:, None] + self._steps]
+        levels = blocks[..., -1:].amax(dim=1, keepdim=True).double().clamp_min(1e-7)
+        return blocks[..., :-1] * (levels**-self._power).float()

@@ -294,7 +294,10 @@ class Classifier(LightningModule):
     def training_features(self, batch: Batch) -> Batch:
         """The batch with the network's input in place of the waveforms or magnitudes."""
         front_end: Any = self.model.front_end
-        if batch.inputs.ndim == 2:
+        if batch.inputs.ndim == 1:  # Indices into the magnitudes that the device holds.
+            data: Any = labelled_data(self.trainer)
+            batch = batch._replace(inputs=data.on_device.windows(batch.inputs))
+        elif batch.inputs.ndim == 2:
             batch = self.augment.audio(batch, self.window.normalise)
             waveforms = self.custom_augment(batch.inputs) if self.custom_augment else batch.inputs
             if not self._augments_magnitudes:

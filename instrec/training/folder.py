@@ -16,7 +16,7 @@ from instrec.files.storage import write_text
 LOCK = ".lock"
 _STAMP = re.compile(r"-\d{8}-\d{6}-[0-9a-f]{4}$")
 _RESULTS = ("metrics.json", "predictions.jsonl")
-_SPEED = ("model.compile", "model.trust_code", "model.features.fft")
+_SPEED = ("model.compile", "model.trust_code", "model.features.fft", "data.keep_on_device")
 # The beginnings of the settings that change where and how fast a run goes, not what it learns.
 INCIDENTAL = (
     *_SPEED,

@@ -1,6 +1,7 @@
 """Cached mel magnitudes are the front end's, and their augmentations do what they say."""
 
 from dataclasses import replace
+from unittest import mock
 
 import librosa
 import numpy as np
@@ -9,6 +10,7 @@ import soundfile
 import torch
 
 from instrec.data import Batch, FolderDataModule, InputSpec
+from instrec.data.magnitudes import DeviceMagnitudes
 from instrec.features import FeatureSettings
 from instrec.features.modgdgram import Modgdgram
 from instrec.inference.windows import Windowing
@@ -62,6 +64,18 @@ def test_caching_does_not_change_what_is_learned(train):
     runs = [train(*args, f"--model.cache_features={each}") for each in ("true", "false")]
     weights = [load_checkpoint(run / "last.ckpt")["state_dict"] for run in runs]
     torch.testing.assert_close(*weights, atol=1e-4, rtol=0)
+
+
+def test_magnitudes_that_stay_on_the_device_teach_exactly_the_same(train):
+    args = ("--config=swin.yaml", "--data.batch_size=4", "--trainer.limit_train_batches=3")
+    args += ("--test_after_fit=false", "--report=false")
+    with mock.patch.object(
+        DeviceMagnitudes, "windows", autospec=True, side_effect=DeviceMagnitudes.windows
+    ) as windows:
+        runs = [train(*args, f"--data.keep_on_device={x}", epochs=1) for x in ("true", "null")]
+    weights = [load_checkpoint(run / "last.ckpt")["state_dict"] for run in runs]
+    torch.testing.assert_close(*weights, atol=0, rtol=0)
+    assert windows.call_count == 3
 
 
 @pytest.mark.parametrize("semitones", [-3.0, 0.0, 2.5])

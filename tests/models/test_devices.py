@@ -1,23 +1,27 @@
 """torch's meta device stands in for a GPU: it refuses a CPU tensor, and any read of a value."""
 
+import sys
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from lightning import Trainer
+from lightning import Callback, Trainer
+from lightning.pytorch.loggers import CSVLogger
 from lightning.pytorch.plugins import MixedPrecision
 from torch.overrides import TorchFunctionMode
 
-from instrec import InstrecError, Recognizer, models
+from instrec import InstrecError, Recognizer, load_recipe, models
 from instrec.data import FolderDataModule
 from instrec.data.datasets import Batch
 from instrec.features import FeatureSettings
 from instrec.features.front_end import FrontEnd
 from instrec.inference.model_file import load_model
 from instrec.networks.base import Rescale, Shape
+from instrec.training.curves import Curves
 
 AUGMENT = {"gain_db": 6, "mix": 0.5, "mixup": 0.2, "time_mask": 0.1, "frequency_mask": 0.1}
 
@@ -42,7 +46,7 @@ class LikeMPS(TorchFunctionMode):
         *(("CNN", {"features": {"kind": kind}}) for kind in ("mel", "modgd", "tempo")),
     ],
 )
-def test_a_training_step_stays_on_the_device_and_never_waits_for_it(name, options, monkeypatch):
+def test_a_training_step_stays_on_the_device(name, options, monkeypatch):
     monkeypatch.setattr(torch, "autocast", lambda *_, **__: nullcontext())  # Nor has it autocast.
     model = getattr(models, f"{name}Classifier")(augment=AUGMENT, **options)
     model.build(("cello", "flute"), "bce")
@@ -52,6 +56,51 @@ def test_a_training_step_stays_on_the_device_and_never_waits_for_it(name, option
     with LikeMPS():
         model.training_step(batch).backward()
     assert all(parameter.grad.is_meta for parameter in model.parameters())
+
+
+class Reads(TorchFunctionMode, Callback):
+    """Notes each read of a value from the second step to the last, which a GPU would wait for."""
+
+    def __init__(self):
+        super().__init__()
+        self.places, self.steps = [], 0
+
+    def on_train_batch_start(self, *_):
+        self.steps += 1
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        reads = ("item", "tolist", "numpy", "cpu", "__float__", "__int__", "__bool__")
+        if function.__name__ in reads and 2 <= self.steps < 5:
+            frame = sys._getframe(1)
+            # An optimiser counts its steps on the host.
+            if Path(frame.f_code.co_filename).parent.name != "optim":
+                self.places.append(f"{frame.f_code.co_filename}:{frame.f_lineno}")
+        return function(*args, **kwargs or {})
+
+
+class Impatient(Callback):
+    def on_train_batch_end(self, trainer, module, *_):
+        module.log("shown", trainer.callback_metrics["train/loss"], prog_bar=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "extra"),
+    [
+        ("swin", {"data.keep_on_device": True}, []),
+        ("wavegan_small", {"model.network.width": 1}, []),
+        ("han", {}, [Impatient()]),
+    ],
+)
+def test_only_a_value_for_the_progress_bar_makes_a_step_wait(clips, tmp_path, name, options, extra):
+    recipe, reads = load_recipe(name, options | {"data.batch_size": 2}), Reads()
+    data = FolderDataModule(root=clips, batch_size=2, keep_on_device=recipe.data.keep_on_device)
+    short = {"max_steps": 5, "limit_val_batches": 0, "enable_checkpointing": False}
+    short |= {"accelerator": "cpu", "logger": CSVLogger(tmp_path), "log_every_n_steps": 10}
+    with reads:
+        Trainer(**recipe.trainer | short, callbacks=[reads, Curves(), *extra]).fit(
+            recipe.model, data
+        )
+    assert reads.steps == 5 and bool(reads.places) == bool(extra), reads.places
 
 
 @given(st.lists(st.integers(1, 150), min_size=4, max_size=4))
