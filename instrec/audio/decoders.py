@@ -16,6 +16,7 @@ from instrec.audio.byte_range import ByteRange
 from instrec.audio.clock import Clock
 from instrec.audio.interrupts import interrupt_deferred
 from instrec.audio.metadata import without_appended_id3, without_leading_tags, without_trailing_tags
+from instrec.audio.placeholders import why_not_downloaded
 from instrec.errors import AudioError
 
 _FLAC = re.compile(rb"fLaC[\0\x80]\0\0\x22")
@@ -25,6 +26,8 @@ _FLAC_READ_AHEAD_BYTES = 1 << 17
 def decode(path: Path, warn: Warn, track: int | None = None) -> Iterator[Block]:
     """Yield (samples, sample rate). Damage that leaves some audio goes to `warn`."""
     try:
+        if cause := why_not_downloaded(path):
+            raise AudioError(cause)
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise AudioError("not a regular file")

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from instrec.files.numbers import parse_number
 from instrec.files.storage import open_text
-from instrec.files.tables import Row, csv_line, csv_text, open_table, parse_number
+from instrec.files.tables import Row, csv_line, csv_text, open_table
 from instrec.labels.clip import Clip
 
 _CLIP_COLUMNS = ("path", "start", "end", "group")

@@ -4,8 +4,7 @@ import csv
 import io
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -13,13 +12,14 @@ from pathlib import Path
 
 from instrec.errors import InstrecError
 from instrec.files.code_pages import decode, is_western, other_readings
+from instrec.files.numbers import Marks, parse_number
 from instrec.files.workbooks import Record, read_sheets
 from instrec.instruments import snake_case
 
 # Headers are given as `header_key` spells them, the preferred one first.
 LABEL_HEADERS = ("labels", "label", "instruments", "instrument", "classes", "class", "classname")
 OTHER_LABEL_HEADERS = ("tags", "tag", "categories", "category", "target")
-_UNITS = ("", "s", "sec", "secs", "seconds", "mss", "mmss")
+_UNITS = ("", "s", "sec", "secs", "seconds", "mss", "mmss", "ms")
 START_HEADERS, END_HEADERS, DURATION_HEADERS = (
     tuple(word + time + unit for word in words for time in ("", "time") for unit in _UNITS)
     for words in (("onset", "start", "begin"), ("offset", "end", "stop"), ("duration", "length"))
@@ -28,7 +28,7 @@ START_HEADERS, END_HEADERS, DURATION_HEADERS = (
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 20
 _HEAD_CHARACTERS = 100_000
-_THOUSANDS = re.compile(r"\d{1,3}([,. '])\d{3}(?!\1)[.,]\d+")
+_FENCE = re.compile(r"\A(\s*)```[\w-]* *(\n.*\n) *```\s*\Z", re.DOTALL)
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -40,13 +40,15 @@ class Row:
     line: int
     cells: dict[str, str]
     is_unicode: bool = True
+    marks: Marks = field(default_factory=Marks)
+    in_milliseconds: Collection[str] = ()
 
     def __getitem__(self, column: str) -> str:
         return self.cells[column]
 
     def number(self, column: str) -> float:
         """The cell as a finite number, with a decimal point or a decimal comma."""
-        if not math.isfinite(value := parse_number(self[column])):
+        if not math.isfinite(value := self._parse(self[column])):
             raise self.error(f"{column} must be a number, not {self[column]!r}")
         return value
 
@@ -54,8 +56,16 @@ class Row:
         """The cell as a time: seconds, m:ss or h:mm:ss."""
         if clock := _CLOCK.fullmatch(self[column]):
             return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + parse_number(clock[3])
-        if not math.isfinite(value := parse_number(self[column].removesuffix("s"))):
+        if not math.isfinite(value := self._parse(self[column].removesuffix("s"))):
             raise self.error(f"{column} must be a number of seconds or m:ss, not {self[column]!r}")
+        return value / 1000 if column in self.in_milliseconds else value
+
+    def _parse(self, text: str) -> float:
+        if (value := self.marks.parse(text)) is None:
+            raise self.error(
+                f"{text} could have decimals or thousands, as other numbers have another decimal "
+                "mark; write all with one mark, and none between thousands"
+            )
         return value
 
     def check_decoded(self, text: str) -> None:
@@ -89,6 +99,7 @@ class Table:
     header: list[str]
     records: list[Record] = field(repr=False)
     western_lines: frozenset[int] = frozenset()
+    delimiter: str | None = None  # A workbook has none.
 
     def row(self, line: int, cells: dict[str, str] | None = None) -> Row:
         return Row(self.path, line, cells or {}, line not in self.western_lines)
@@ -113,12 +124,34 @@ class Table:
         others = sorted(set(range(len(self.header))).difference(used))
         return [self.header[i] or f"column {i + 1}" for i in others if self.values(i)]
 
-    def rows(self, columns: Mapping[str, int | None], ragged: bool = False) -> Iterator[Row]:
-        """The records with these columns. If `ragged`, the last column may hold many cells."""
+    def rows(
+        self,
+        columns: Mapping[str, int | None],
+        ragged: bool = False,
+        *,
+        numbers: Collection[str] = (),
+        lists: Collection[str] = (),
+    ) -> Iterator[Row]:
+        """The records with these columns. If `ragged`, the last column may hold many cells.
+
+        Args:
+            numbers: Those of `columns` that hold times or other numbers. See `Marks`.
+            lists: Those whose cells may have an item on each line. Semicolons then part them.
+        """
         width = max(index for index, name in enumerate(self.header) if name) + 1
+        numeric = {name: i for name, i in columns.items() if name in numbers and i is not None}
+        in_ms = [name for name, i in numeric.items() if header_key(self.header[i]).endswith("ms")]
+        # A workbook's numbers come with a point, whatever it shows.
+        shown = (cell for i in numeric.values() for cell in self.values(i))
+        marks = Marks.of(shown if self.delimiter else ())
         for line, cells in self.records:
             padded = cells + [""] * (width - len(cells))
-            row = self.row(line, {k: "" if i is None else padded[i] for k, i in columns.items()})
+            named = {name: "" if i is None else padded[i] for name, i in columns.items()}
+            for name in lists:
+                # With the delimiter in it, the cell may be rows between two stray quotes.
+                if not self.delimiter or self.delimiter not in named[name]:
+                    named[name] = named[name].replace("\n", ";")
+            row = Row(self.path, line, named, line not in self.western_lines, marks, in_ms)
             if not ragged and any(cells[width:]):
                 raise row.error(
                     "more cells than the header has; "
@@ -141,6 +174,11 @@ def header_key(header: str) -> str:
 def read_text(path: str | Path) -> str:
     """Decode UTF-8 or UTF-16, with or without a mark; anything else is read as Windows-1252."""
     return _decode(Path(path), read_bytes(Path(path)))[0]
+
+
+def without_fence(text: str) -> str:
+    """Without the ``` lines of Markdown around it. The other lines keep their numbers."""
+    return _FENCE.sub(r"\1\2", text)
 
 
 def read_table(
@@ -177,7 +215,7 @@ def open_table(path: Path, tests: Sequence[Callable[[set[str]], bool]], expected
         for name, (line, header) in found.items():
             records = sheets[name] if sheets else _records(path, text, name)
             below = [each for each in records if each[0] > line and not _repeats(each[1], header)]
-            return Table(path, line, header, below, western)
+            return Table(path, line, header, below, western, None if sheets else name)
     line, cells = next((head[0] for head in heads.values() if head), (1, []))
     error = Row(path, line, {}, line not in western).error(
         f"expected a header with {expected}, but found {','.join(cells)[:80]!r}"
@@ -209,7 +247,8 @@ def read_bytes(path: Path) -> bytes:
 def _decode(path: Path, data: bytes) -> tuple[str, frozenset[int]]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InstrecError(f"{path} is a workbook or an archive, not text. Save it as CSV UTF-8.")
-    return decode(data)
+    text, western = decode(data)
+    return without_fence(text), western
 
 
 def _head(path: Path, text: str, delimiter: str) -> list[Record]:
@@ -242,14 +281,3 @@ def _repeats(cells: list[str], header: list[str]) -> bool:
     return len(cells) == len(header) and all(
         cell.casefold() == name.casefold() for cell, name in zip(cells, header, strict=True)
     )
-
-
-def parse_number(text: str) -> float:
-    """NaN if it is no number. A lone comma is a decimal one, so 1,234 is not a thousand."""
-    text = unicodedata.normalize("NFKC", text)
-    if grouped := _THOUSANDS.fullmatch(text):
-        text = text.replace(grouped[1], "")
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return math.nan

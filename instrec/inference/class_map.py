@@ -235,6 +235,8 @@ def _read_yaml(path: Path) -> Iterator[tuple[str, Any, Any]]:
     """From the nodes, as loading would drop a repeated key, and read the label `no` as false."""
     import yaml
 
+    from instrec.files.yaml_text import with_plain_spaces
+
     def text(node: yaml.Node) -> str:
         if not isinstance(node, yaml.ScalarNode):
             line = node.start_mark.line + 1
@@ -242,7 +244,7 @@ def _read_yaml(path: Path) -> Iterator[tuple[str, Any, Any]]:
         return "" if node.tag.endswith(":null") else str(node.value)
 
     try:
-        root = yaml.compose(read_text(path), yaml.SafeLoader)
+        root = yaml.compose(with_plain_spaces(read_text(path)), yaml.SafeLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""

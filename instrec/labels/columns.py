@@ -3,10 +3,12 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
+from instrec.files.margins import without_margins
+from instrec.files.numbers import parse_number
 from instrec.files.tables import (
     DURATION_HEADERS,
     END_HEADERS,
@@ -17,7 +19,6 @@ from instrec.files.tables import (
     Table,
     header_key,
     open_table,
-    parse_number,
 )
 from instrec.instruments import INSTRUMENTS, canonical
 from instrec.labels.clip import Split
@@ -32,26 +33,43 @@ SPLIT_NAMES: dict[str, Split | None] = {
 # A spreadsheet saves TRUE and FALSE in its own language.
 _YES = ("true", "yes", "y", "x", "✓", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar")
 _NO = ("false", "no", "n", "falsch", "faux", "falso", "onwaar")
-_PATHS = (
+PATH_HEADERS = (
     *("path", "paths", "filepath", "audiopath", "file", "files", "filename", "filenames", "fname"),
     *("audiofile", "audiofilename", "audio", "wav", "clip", "sample", "recording", "name"),
 )
 _NOT_CLASSES = ("id", "index", "unnamed0", "fold", "take", "checked", "verified")
+# What `instrec tag` writes beside `instruments` and the scores.
+_RESULTS = ("duration", "timeline", "warning", "error", "lead", "track", "title", "stamp")
 _EXPECTED = "a column of files (path) and one of labels (labels), or a column of 1 and 0 per class"
 
 
 @dataclass(frozen=True)
 class LabelTable:
-    """A table with its columns: by their role, of labels, and of classes by their header."""
+    """A table with its columns: by their role, of labels, and of classes by their header.
+
+    Attributes:
+        notices: What to tell the user if the table is used.
+        totals: The first words of the rows that were passed over as totals.
+        results: The columns that only `instrec tag` has a use for, if the table is its output.
+    """
 
     table: Table
     roles: dict[str, int | None]
     labels: list[int]
     classes: dict[str, int]
+    notices: list[str]
+    totals: list[str]
+    results: list[int]
+
+    @property
+    def is_answers(self) -> bool:
+        """Whether its labels are a model's answers, unless somebody has corrected them."""
+        return bool(self.results) and self.labels == [self.table.find(["instruments"])]
 
     @property
     def unused(self) -> list[str]:
-        return self.table.unused([*self.roles.values(), *self.labels, *self.classes.values()])
+        used = [*self.roles.values(), *self.labels, *self.classes.values(), *self.results]
+        return self.table.unused(used)
 
 
 @lru_cache(maxsize=1024)
@@ -70,23 +88,56 @@ def open_label_table(path: Path) -> LabelTable:
     """Raises `NoHeaderError` if the file is some other table."""
     tests = [
         {"path", "labels"}.issubset,
-        lambda keys: bool(keys & {*_PATHS} and keys & {*LABEL_HEADERS, *OTHER_LABEL_HEADERS}),
-        lambda keys: bool(keys & {*_PATHS}) and len(keys) > 1,
+        lambda keys: bool(keys & {*PATH_HEADERS} and keys & {*LABEL_HEADERS, *OTHER_LABEL_HEADERS}),
+        lambda keys: bool(keys & {*PATH_HEADERS}) and len(keys) > 1,
     ]
-    table = open_table(path, tests, _EXPECTED)
+    notices: list[str] = []
+    table, totals = without_margins(open_table(path, tests, _EXPECTED), notices.append)
+    results = _result_columns(table)
     roles = {
-        "path": table.find(_PATHS),
+        "path": table.find(PATH_HEADERS),
         "group": table.find(("group", "groups", "groupid")),
         "split": _split_column(table),
         **_span_columns(table),
     }
-    labels = _label_columns(table)
+    labels = _label_columns(table, bool(results))
     roles["present"] = table.find(["present"]) if labels else None
     classes = {} if labels else _class_columns(table, set(roles.values()))
     if not labels and not classes:
         cause = f"expected {_EXPECTED}, but found {', '.join(table.header)[:200]}"
         raise NoHeaderError(str(table.row(table.line).error(cause)))
-    return LabelTable(table, roles, labels, classes)
+    source = LabelTable(table, roles, labels, classes, notices, totals, results)
+    if source.is_answers:
+        notices.append(
+            f"{path} holds results of `tag`. The labels are its column instruments, not its scores "
+            "or timeline; rows that nobody has corrected are the model's own answers."
+        )
+    return _without_errors(source) if results else source
+
+
+def _result_columns(table: Table) -> list[int]:
+    keys = list(map(header_key, table.header))
+    if not {"path", "instruments", "timeline"} <= set(keys):
+        return []
+    return [
+        column
+        for column, key in enumerate(keys)
+        if key in _RESULTS or all(0 <= parse_number(cell) <= 1 for cell in table.values(column))
+    ]
+
+
+def _without_errors(source: LabelTable) -> LabelTable:
+    """A file that `tag` could not read has no instruments, which does not mean that none plays."""
+    table, error = source.table, source.table.find(["error"])
+
+    def is_unread(cells: list[str]) -> bool:
+        filled = {column for column, cell in enumerate(cells) if cell}
+        return error in filled and filled.isdisjoint(source.labels)
+
+    kept = [record for record in table.records if not is_unread(record[1])]
+    if count := len(table.records) - len(kept):
+        source.notices.append(f"{table.path}: passed over {count} rows that have an error.")
+    return replace(source, table=replace(table, records=kept))
 
 
 def _split_column(table: Table) -> int | None:
@@ -107,7 +158,7 @@ def _span_columns(table: Table) -> dict[str, int | None]:
     return {"start": start, "end": end, "duration": duration}
 
 
-def _label_columns(table: Table) -> list[int]:
+def _label_columns(table: Table, is_results: bool) -> list[int]:
     """One column, or several that are numbered: instrument 1, instrument 2."""
     if (exact := table.find(["labels"])) is not None:
         return [exact]
@@ -116,10 +167,9 @@ def _label_columns(table: Table) -> list[int]:
         header: [i for i, key in enumerate(keys) if re.fullmatch(rf"{header}\d*", key)]
         for header in (*LABEL_HEADERS, *OTHER_LABEL_HEADERS)
     }
-    if keys[:4] == ["path", "duration", "instruments", "timeline"]:
-        # These are a model's answers, from `instrec tag`, until somebody adds a column of labels.
-        found = {header: columns for header, columns in found.items() if header != "instruments"}
     found = {header: columns for header, columns in found.items() if columns}
+    if is_results and len(found) > 1:  # A column that somebody has added beats a model's answers.
+        del found["instruments"]
     # Where a class has a name and a number, the name is meant.
     worded = [h for h, (i, *_) in found.items() if not "".join(table.values(i)).isdigit()]
     rivals = {tuple(table.values(found[h][0])): h for h in worded if h in LABEL_HEADERS}

@@ -1,6 +1,7 @@
-"""Listing a labelled folder: from a table, from Audacity's label files, or by its folders."""
+"""Listing a labelled folder: from a table, from label files, or by its folders."""
 
 from collections.abc import Callable, Sequence
+from itertools import filterfalse
 from pathlib import Path
 
 from instrec import console
@@ -9,9 +10,15 @@ from instrec.errors import InstrecError
 from instrec.files.tables import NoHeaderError
 from instrec.labels.clip import Clip
 from instrec.labels.columns import SPLIT_NAMES, LabelTable, open_label_table
+from instrec.labels.label_files import (
+    find_label_files,
+    is_label_file,
+    label_file_clips,
+    pair_by_name,
+)
 from instrec.labels.names import IRMAS_NAME, LabelNames
 from instrec.labels.rows import table_clips
-from instrec.labels.spans import audacity_clips, audacity_files, mask_overlaps
+from instrec.labels.spans import mask_overlaps
 
 MANIFEST = "generated.json"
 
@@ -39,7 +46,7 @@ def list_folder(
     if labels is None:
         clips = _find_labels(folder, names, say)
     elif not (labels := _locate(folder, labels)).is_dir():
-        clips = table_clips(open_label_table(labels), folder, names, say)
+        clips = _from_file(labels, folder, names, say)
     elif labels.samefile(folder):
         clips = _from_class_folders(folder, _recordings(folder), names)
     else:
@@ -53,15 +60,27 @@ def label_files(folder: Path, labels: Path | None = None) -> list[Path]:
     """Every file that `list_folder` may read labels from, for the inputs of `check_outputs`."""
     if labels:
         return [_locate(folder, labels)]
-    return _named_table(folder) or [
-        *_table_files(folder),
-        *audacity_files(_recordings(folder)).values(),
-    ]
+    return _named_table(folder) or [*_table_files(folder), *find_label_files(_recordings(folder))]
 
 
 def _locate(folder: Path, labels: Path) -> Path:
     labels = labels.expanduser()
     return folder / labels if not labels.exists() and (folder / labels).exists() else labels
+
+
+def _from_file(file: Path, folder: Path, names: LabelNames, say: _Say) -> list[Clip]:
+    if not is_label_file(file):
+        return table_clips(open_label_table(file), folder, names, say)
+    if not (paired := pair_by_name([file], _recordings(folder))):
+        raise InstrecError(
+            f"{file} has the labels of one recording, and none in {folder} has its name. "
+            "Name it after the recording, as take.txt for take.wav."
+        )
+    if len(paths := paired[file]) > 1 and len({path.parent for path in paths}) > 1:
+        paired = pair_by_name([file], [p for p in paths if p.parent.samefile(file.parent)])
+        if not paired:
+            raise InstrecError(f"{file} could be the labels of {paths[0]} or of {paths[1]}.")
+    return label_file_clips(paired, folder, names, say)
 
 
 def _named_table(folder: Path) -> list[Path]:
@@ -88,10 +107,19 @@ def _find_labels(folder: Path, names: LabelNames, say: _Say) -> list[Clip]:
         beside = sorted(each for each in folder.glob("[!.~]*.*") if each != named)
         if others := [each.name for each in beside if each.suffix.lower() in _TABLE_SUFFIXES]:
             say(f"The labels are those of {named}, not of {', '.join(others[:5])}.")
-        return table_clips(open_label_table(named), folder, names, say)
+        return _from_file(named, folder, names, say)
 
     audio = _recordings(folder)
     tables, passed_over = _open_tables(folder, audio)
+    by_folder = len({_class_folder(folder, path) for path in audio} - {None}) > 1
+    answers = [each for each in tables if each.is_answers]
+    # A folder that is labelled in any other way may well hold the results of `tag` too.
+    if answers and (by_folder or len(answers) < len(tables) or find_label_files(audio)):
+        tables = [each for each in tables if not each.is_answers]
+        say(
+            f"{answers[0].table.path} holds results of `tag`, and is not used. "
+            f"If you have corrected it, choose it with {_OPTION}."
+        )
     if len(tables) > 1:
         listed = ", ".join(str(each.table.path.relative_to(folder)) for each in tables[:10])
         raise InstrecError(f"{folder} has several label tables: {listed}. Choose with {_OPTION}.")
@@ -102,17 +130,18 @@ def _find_labels(folder: Path, names: LabelNames, say: _Say) -> list[Clip]:
         say(f"The labels are those of {tables[0].table.path}.{rest}")
         return clips
 
-    by_folder = len({_class_folder(folder, path) for path in audio} - {None}) > 1
-    files = audacity_files(audio)
-    is_meant = not by_folder or 2 * len(files) >= len(audio)
-    if is_meant and (clips := audacity_clips(files, names, say)):
-        unlisted = len(audio) - len(files)
+    files = find_label_files(audio)
+    paired = {path for paths in files.values() for path in paths}
+    # A table without recordings of its name lists them itself.
+    is_meant = not by_folder or 2 * len(paired) >= len(audio) or not all(files.values())
+    if is_meant and (clips := label_file_clips(files, folder, names, say)):
+        unlisted = len(set(audio).difference(paired, (clip.path for clip in clips)))
         rest = f" {unlisted} audio files have none, and are left out." if unlisted else ""
-        say(f"The labels are those of {len(files)} Audacity label files.{rest}")
+        say(f"The labels are those of {len(files)} label files.{rest}")
         return clips
     if passed_over and not by_folder:
         raise InstrecError(passed_over[0])
-    passed_over += [f"{file} holds Audacity's labels." for file in files.values()]
+    passed_over += [f"{file} holds labelled regions." for file in files]
     if passed_over:
         say(
             f"The folders' names are the labels, and {len(passed_over)} other files are not used. "
@@ -125,7 +154,7 @@ def _open_tables(folder: Path, audio: Sequence[Path]) -> tuple[list[LabelTable],
     """The label tables, and for each other table why it is not one."""
     tops = {path.parts[len(folder.parts)] for path in audio}
     tables, passed_over = [], []
-    for path in _table_files(folder):
+    for path in filterfalse(is_label_file, _table_files(folder)):
         top = path.parts[len(folder.parts)]
         is_text = path.suffix.lower() == ".txt"
         if len(tops) > 1 and top in tops and top.lower() not in SPLIT_NAMES:

@@ -1,20 +1,18 @@
 """From the rows of a label table to clips."""
 
-import os
 import re
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
-from instrec.audio import find_audio
 from instrec.console import progress
+from instrec.errors import InstrecError
 from instrec.files.tables import Row
 from instrec.labels.clip import Clip, Split
 from instrec.labels.columns import SPLIT_NAMES, LabelTable, is_unknown, yes_or_no
 from instrec.labels.names import LabelNames, is_nothing
+from instrec.labels.paths import AudioFiles, fold
 
 _LARGE_TABLE_ROWS = 20_000
 _FAILED_FORMULA = re.compile(r"=.*|#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
@@ -25,18 +23,24 @@ def table_clips(
     source: LabelTable, folder: Path, names: LabelNames, say: Callable[[str], None]
 ) -> list[Clip]:
     """A clip for each file or span, in the order of their first rows."""
-    table, files = source.table, _Files(folder, source.table.path.parent)
+    table, files = source.table, AudioFiles(folder, source.table.path.parent)
     if len(table.records) >= _LARGE_TABLE_ROWS:
         say(f"Reading the {len(table.records):,} rows of {table.path}.")
+    for notice in source.notices:
+        say(notice)
+    for word in filter(files.has, source.totals):
+        raise InstrecError(f"{table.path}: {word} could be a total or a file; add its extension.")
     if unused := source.unused:
         say(f"{table.path}: columns that are not used: {', '.join(unused)}.")
     answers = _Answers(source, names)
-    rows = table.rows(source.roles | answers.columns)
+    lists = answers.columns if source.labels else ()
+    times = "start", "end", "duration"
+    rows = table.rows(source.roles | answers.columns, numbers=times, lists=lists)
     clips: dict[tuple[Path, tuple[float, float] | None], tuple[Clip, int]] = {}
     splits: dict[Path, tuple[Split, int]] = {}
     for row in progress(rows, len(table.records), f"Reading {table.path.name}"):
         path, (labels, known) = files.locate(row), answers.of(row)
-        group = " ".join(_fold(row["group"]).split()) or None
+        group = " ".join(fold(row["group"]).split()) or None
         clip = Clip(path, labels, group, _split(row), known, read_span(row))
         if clip.split:
             split, line = splits.setdefault(path, (clip.split, row.line))
@@ -156,52 +160,3 @@ def _merge(first: Clip, clip: Clip, row: Row, line: int) -> Clip:
         known = labels
     group, split = first.group or clip.group, first.split or clip.split
     return replace(first, labels=labels, known=known, group=group, split=split)
-
-
-class _Files:
-    """Finds the file of a row, from the dataset's folder or else from the table's."""
-
-    def __init__(self, folder: Path, table_folder: Path) -> None:
-        self._folders = list(dict.fromkeys([folder, table_folder]))
-        self._found: dict[str, Path] = {}
-
-    def locate(self, row: Row) -> Path:
-        if not (name := row["path"]):
-            raise row.error("the row names no file")
-        if name not in self._found:
-            self._found[name] = self._as_written(name) or self._by_ending(row)
-        return self._found[name]
-
-    def _as_written(self, name: str) -> Path | None:
-        """Also if the table was written on Windows or macOS."""
-        for folder in self._folders:
-            for slashed in (name, name.replace("\\", "/")):
-                for form in (None, "NFC", "NFD"):
-                    path = folder / (unicodedata.normalize(form, slashed) if form else slashed)
-                    if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on a long name
-                        return path
-        return None
-
-    def _by_ending(self, row: Row) -> Path:
-        """A name without its folders or its extension, or in another case, if one file has it."""
-        name, folder = row["path"], self._folders[0]
-        matches = self._endings.get(_fold(name.replace("\\", "/").removeprefix("./")), [])
-        if len(matches) > 1:
-            raise row.error(f"{name!r} could be {matches[0]} or {matches[1]}; give its whole path")
-        if not matches:
-            raise row.error(f"there is no file {name!r} in {folder}")
-        return matches[0]
-
-    @cached_property
-    def _endings(self) -> dict[str, list[Path]]:
-        endings, top = defaultdict(list), len(self._folders[0].parts)
-        for path in find_audio(self._folders[0]):
-            for start in range(top, len(path.parts)):
-                ending = _fold("/".join(path.parts[start:]))
-                for key in {ending, ending.removesuffix(_fold(path.suffix))}:
-                    endings[key].append(path)
-        return endings
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()

@@ -8,6 +8,7 @@ import mido
 
 from instrec.console import say
 from instrec.errors import InstrecError
+from instrec.files.margins import without_margins
 from instrec.files.tables import (
     DURATION_HEADERS,
     END_HEADERS,
@@ -58,14 +59,14 @@ def read_notes(path: Path) -> list[ScoreNote]:
 def _from_table(path: Path) -> list[ScoreNote]:
     needed = START_HEADERS, END_HEADERS + DURATION_HEADERS, _PITCH_HEADERS + _HZ_HEADERS
     tests = [lambda keys: all(keys.intersection(headers) for headers in needed)]
-    table = open_table(path, tests, "the columns onset, offset, pitch")
+    table, _ = without_margins(open_table(path, tests, "the columns onset, offset, pitch"), say)
     end, pitch = table.find(END_HEADERS), table.find(_PITCH_HEADERS)
     columns = {"onset": table.find(START_HEADERS)}
     columns |= {"duration": table.find(DURATION_HEADERS)} if end is None else {"offset": end}
     columns |= {"frequency": table.find(_HZ_HEADERS)} if pitch is None else {"pitch": pitch}
     # basic-pitch ends a row with as many pitch bends as the note has frames.
     ragged = "pitchbend" in map(header_key, table.header)
-    notes = [_from_row(row) for row in table.rows(columns, ragged)]
+    notes = [_from_row(row) for row in table.rows(columns, ragged, numbers=columns)]
     if unused := table.unused(columns.values()):
         say(f"{path}: columns that are not used: {', '.join(unused)}.")
     return notes

@@ -9,6 +9,7 @@ from jsonargparse import get_loader, set_loader
 
 from instrec.errors import InstrecError
 from instrec.files.tables import read_text
+from instrec.files.yaml_text import has_tab_indents, with_plain_spaces
 
 PARSER_MODE = "strict_yaml"
 
@@ -25,8 +26,8 @@ def read_config(path: Path) -> dict[str, Any]:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
         message = f"{path}{where}: {getattr(error, 'problem', error)}."
-        if "\t" in text or "\xa0" in text:
-            message += " The file has tabs or no-break spaces, where YAML needs plain spaces."
+        if has_tab_indents(text):
+            message += " The file is indented with tabs, where YAML needs spaces."
         raise InstrecError(message) from error
     if not isinstance(content, dict):
         raise InstrecError(f"{path} holds no settings; expected lines such as `model:`.")
@@ -35,6 +36,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def _load(text: str, source: str) -> Any:
     try:
+        text = with_plain_spaces(text)
         for node in _nodes(yaml.compose(text, yaml.SafeLoader), "", {}, set(), source):
             # jsonargparse hands a nested flag's value on as Python prints it, so null as None.
             if node.value == "None" and not getattr(node, "style", None):

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from instrec.errors import InstrecError
-from instrec.files.tables import csv_line, csv_text, parse_number, read_table
+from instrec.files.numbers import parse_number
+from instrec.files.tables import csv_line, csv_text, read_table
 
 PLAIN = "path,labels\né.wav,cello\n"
 
@@ -50,6 +51,12 @@ def test_numbers_as_spreadsheets_show_them():
     shown = ["1234.5", "1234,5", "1,234.5", "1.234,5", "1\xa0234,5", "1'234.5", "\uff11234.5"]
     assert set(map(parse_number, shown)) == {1234.5}
     assert parse_number("1,234") == 1.234
+
+
+@given(st.integers(0, 10**9), st.sampled_from([",.", ".,", " ,", "\u202f,", "'."]))
+def test_any_grouped_number(cents, marks):
+    shown = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))
+    assert parse_number(shown) == cents / 100
 
 
 def test_formulas_stay_text():

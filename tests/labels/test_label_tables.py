@@ -54,11 +54,17 @@ def workbook(path, **sheets):
         ("labels.csv", "path,Cello,Flute\na,1,0\nb,0.0,1.000e+00"),
         ("labels.csv", "id;path;cello;flute\n0;a;TRUE;FALSE\n1;b;FALSCH;WAHR"),
         ("labels.csv", 'path,"my\nnotes",labels\na,"two\nlines",cello\nb,,flute'),
+        ("labels.csv", "path,cello,flute\n,-,-\na,1,0\nb,0,1\nTotal:,1,1\nMean,50%,50%"),
+        ("labels.csv", "```csv\npath,labels\na,cello\nb,flute\n```\n"),
+        (
+            "labels.csv",
+            "path,labels\nC:\\old\\FOLDER\\clips\\a.wav,cello\nFOLDER/clips/b.wav,flute",
+        ),
         ("tags.csv", "path,duration,instruments,timeline,label\na,1,tuba,,cello\nb,1,tuba,,flute"),
     ],
 )
-def test_forms_of_one_table(read, name, text):
-    clips = read(text, name)
+def test_forms_of_one_table(read, folder, name, text):
+    clips = read(text.replace("FOLDER", folder.name), name)
     assert labels(clips) == PLAIN
     assert {(clip.known, clip.span, clip.group, clip.split) for clip in clips} == {(None,) * 4}
 
@@ -73,6 +79,9 @@ def test_forms_of_one_table(read, name, text):
         ("path,labels,group\na,cello,x\na,solo,y", "line 3: .*in the group x"),
         ("path,tabla,oud\na,1,0\nb,maybe,1", "line 3: column tabla must be 1 or 0"),
         ("path,labels\na,cello\0", "line 2: .*control characters"),
+        ('path,labels\na,"cello\nb,flute"', "line 2: a cell runs over several lines"),
+        ("path,labels,start,end\n,,beats,beats\na,x,0,1", "line 2: the row names no file"),
+        ("path;labels;start;end\na;x;0,5;2.400", "line 2: 2.400 could have decimals or thousands"),
         ("path,labels\na,#REF!", "line 2: .*formula"),
         ("path,labels\na,????", "lost its letters"),
         ("path,labels\na,flÃ»te", "lost its letters"),
@@ -123,6 +132,31 @@ def test_times(read):
     assert read("path,labels,onset,duration\na,x,0.1,0.2")[0].span == (0.1, 0.3)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'path,labels,start,end\na,x,"1,190.5","2,400"',
+        "path;labels;start;end\na;x;1.190,5;2.400",
+        "path;labels;start;end\n;;[s];[s]\na;x;1 190,5;2\xa0400\nSumme;;1190,5;2400",
+        "path,labels,start,end\n,,(ms),(ms)\na,x,1190500,2400000",
+        "path,labels,Start (ms),Length (m:s)\na,x,1190500,20:09.5",
+    ],
+)
+def test_units_and_thousands(read, text):
+    assert [clip.span for clip in read(text)] == [(1190.5, 2400)]
+
+
+def test_a_label_on_each_line_of_a_cell(read):
+    assert labels(read('path,labels\na,"cello\nflute"')) == [("a", {"cello", "flute"})]
+
+
+def test_a_file_named_total_is_not_dropped(read, folder, write_tone):
+    write_tone(folder / "clips/total.wav")
+    with pytest.raises(InstrecError, match="could be a total or a file"):
+        read("path,cello\na,1\ntotal,0")
+    assert len(read("path,cello\na,1\ntotal.wav,0")) == 2
+
+
 def test_a_workbook(folder):
     rows = [["My clips"], ["File", "Label", "Start", "End", "Group"]]
     rows += [
@@ -160,14 +194,9 @@ def test_several_tables_need_a_choice(read, folder, tmp_path_factory):
     assert labels(read("path,labels\na,cello\nb,flute")) == PLAIN
 
 
-@pytest.mark.parametrize(
-    "text", ["Datei;Klang\na.wav;Cello", "path,duration,instruments,timeline,cello\na,1,cello,,0.9"]
-)
-def test_another_table_never_makes_a_folder_the_class_in_silence(
-    read, folder, write_tone, capsys, text
-):
+def test_another_table_never_makes_a_folder_the_class_in_silence(read, folder, write_tone, capsys):
     with pytest.raises(InstrecError, match=r"other\.csv, line 1: expected"):
-        read(text, "other.csv")
+        read("Datei;Klang\na.wav;Cello", "other.csv")
     write_tone(folder / "flute/c.wav")
     assert labels(list_folder(folder))[-1] == ("c", {"flute"})
     assert "other.csv" in capsys.readouterr().err

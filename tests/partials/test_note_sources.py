@@ -97,6 +97,7 @@ def test_a_wrong_row_is_named(tmp_path, row, message):
         "61.5,62.0,69,80,1,1,0,-1,1\r\r\n0.0,1.0,57,64\r\r\n",
         "Start\tDuration\tNote\n1:01.5\t0.5\tA4\n0:00\t1\tA3\n",
         "onset (s),offset (s),f0 (Hz)\n61.5,62,440\n0,1,220\n",
+        "onset,offset,pitch\nms,ms,Hz\n61500,62000,440\n0,1000,220\nTotal,63000,\n",
     ],
 )
 def test_other_programs_tables(tmp_path, text):

@@ -24,7 +24,7 @@ def config(tmp_path_factory):
         ("a:\n  b: 1\na.b: 2", "line 3: a.b is repeated"),
         ("a:\n- b: 1\n- b: 1\n  b: 2", "line 4: a.b is repeated"),
         ('{"a": 1,\n "a": 2}', "line 2: a is repeated"),
-        ("a:\n\tb: 1", "line 2.*tabs"),
+        ("a:\n  b:\n\tc: 1", "line 3.*tabs"),
         ("a: 1\n---\nb: 1", "line 2"),
         ("a: 1\nb: \x07", "line 2"),
         ("a: !!bool maybe", "cannot be read"),
@@ -39,6 +39,21 @@ def test_a_malformed_file_is_refused_with_its_cause(config, text, message):
     config.write_text(text)
     with pytest.raises(InstrecError, match=f"mine.yaml.*{message}"):
         read_config(config)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a:~{b:~1,~c:~[x~y,~'~z']}~#~pasted",
+        "a:\n~~b:~1~\n~~c:\n~~-~x~y\n~~-~'~z'",
+        "a:\n\tb:\t1\n\tc:\n\t\t- x~y\n\t\t- '~z'",
+        "a:\n\tb: 1\n  c: [x~y, '~z']",
+        "```yaml\na: {b: 1, c: [x~y, '~z']}\n```",
+    ],
+)
+def test_pasted_spaces_and_tabs_count_only_within_a_value(config, text):
+    config.write_text(text.replace("~", "\xa0"), encoding="utf-8")
+    assert read_config(config) == {"a": {"b": 1, "c": ["x\xa0y", "\xa0z"]}}
 
 
 def test_a_file_reaches_the_parser_whole(config, capsys):
@@ -65,7 +80,7 @@ def test_a_merged_key_may_be_overridden(config):
 
 
 values = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.text("abé: #'\n"),
+    st.none() | st.booleans() | st.integers() | st.text("abé: #'\n\t\xa0"),
     lambda inner: st.lists(inner) | st.dictionaries(st.text("abc", min_size=1), inner),
 )
 
@@ -108,8 +123,9 @@ def test_malformed_inline_yaml_gets_a_short_message(cli, flag, message):
         "--model.optimizer={patience: null}",
     ],
 )
-def test_null_undoes_a_recipes_nested_setting(capsys, flag):
+def test_null_undoes_a_recipes_nested_setting(config, capsys, flag):
+    config.write_text("model: {init_args: {optimizer: {patience: 7, learning_rate: 1.0e-3}}}")
     with pytest.raises(SystemExit, match="0"):
-        main(["fit", "--config=swin.yaml", flag, "--print_config"])
+        main(["fit", "--config=swin.yaml", f"--config={config}", flag, "--print_config"])
     optimizer = yaml.safe_load(capsys.readouterr().out)["model"]["init_args"]["optimizer"]
     assert (optimizer["patience"], optimizer["learning_rate"]) == (None, 1e-3)
