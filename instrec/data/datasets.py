@@ -12,6 +12,7 @@ from torch.utils.data import Dataset
 
 from instrec.data.cache import Entry
 from instrec.data.input_spec import InputSpec
+from instrec.inference.windows import clip_gain, peak
 from instrec.labels.clip import Clip
 
 # A long recording counts for more than a short one, but cannot drown the others.
@@ -67,6 +68,7 @@ class Crops:
         matrices = label_matrices([each.clip for each in stored], class_names, class_names)
         self.targets, self.known = (torch.from_numpy(each).float() for each in matrices)
         self._onsets: dict[int, int] = {}
+        self._peaks: dict[int, float] = {}
         self.items = [
             (index, tile) for index, each in enumerate(stored) for tile in range(self._count(each))
         ]
@@ -92,6 +94,12 @@ class Crops:
         fitting = max(1, int(stored.length / self.size + 0.01))
         return fitting if self.input_spec.crops == "tiles" else min(fitting, _MAX_CROPS_PER_CLIP)
 
+    def _clip_gain(self, index: int, window_peak: float) -> float:
+        if index not in self._peaks:
+            size = self.input_spec.window.clip_samples(self.input_spec.sample_rate)
+            self._peaks[index] = peak(self.stored[index].entry[:size])
+        return clip_gain(self._peaks[index], window_peak)
+
     def _crop(self, index: int, samples: Entry, tile: int, rng: np.random.Generator) -> np.ndarray:
         input_spec, window = self.input_spec, self.input_spec.window
         size = self.size
@@ -108,6 +116,8 @@ class Crops:
         else:
             start = int(rng.integers(max(0, len(samples) - size) + 1))
         crop = window.fill(samples[start : start + size], size)
+        if window.normalise_clip:
+            crop = crop * self._clip_gain(index, peak(crop))
         if size == self.size:
             return crop
         # Resampled in the spectrum: soxr would spend longer on designing a filter for each ratio.

@@ -70,6 +70,8 @@ class MagnitudeCrops(Crops):
         clip, start = self._place(index, rng)
         block = self._entries[clip][start : start + self.frames]
         level = max(float(block[:, -1].max()), 1e-7) if self.input_spec.window.normalise else 1
+        if self.input_spec.window.normalise_clip:
+            level = 1 / self._clip_gain(clip, float(block[:, -1].max()))
         inputs = block[:, :-1] * np.float32(level**-self._settings.level_power)
         return Batch(torch.from_numpy(inputs), self.targets[clip], self.known[clip])
 

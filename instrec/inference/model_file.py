@@ -29,6 +29,8 @@ _LATER_FIELDS = {
     "centred": False,
     "custom": None,
     "fft": False,
+    "last_window": True,
+    "normalise_clip": False,
     "onset_padding": "linear_ramp",
     "provenance": None,
     "tuned_blocks": 0,
@@ -146,6 +148,10 @@ def _lowest_version(model: Model | Ensemble) -> int:
     if (
         spec.class_paths
         or spec.network.get("band_patches")
+        or spec.network.get("position_columns")
+        or 0 in (spec.network.get("picture_rows"), spec.network.get("picture_frames"))
+        or spec.window.normalise_clip
+        or not spec.window.last_window
         or features.kind == "cqt"
         or features.centred
         or features.onset_padding == "zeros"

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from instrec.audio.onset import find_onset
-from instrec.errors import check_range
+from instrec.errors import InstrecError, check_range
 
 # Below two steps of 16-bit audio a window is silence; so is one 60 dB below the loudest.
 _SILENT_PEAK = 2**-14
@@ -29,6 +29,10 @@ class Windowing:
         onset_threshold: The onset is the first sample above this share of the clip's peak.
         pad: Fill a clip that is shorter than the window with silence, or by repeating it.
         normalise: Scale each window to a peak of one, so that a recording's level does not matter.
+        normalise_clip: In place of `normalise`, scale the clip as a whole, so that its quiet
+            windows stay quiet. Longer audio takes the peak of its first `clip_seconds`, or a
+            window's own if that is higher.
+        last_window: Cover what the sliding windows leave over by one more, which overlaps further.
     """
 
     seconds: float = 3.0
@@ -38,18 +42,25 @@ class Windowing:
     onset_threshold: float = 0.1
     pad: Literal["zeros", "repeat"] = "zeros"
     normalise: bool = True
+    normalise_clip: bool = False
+    last_window: bool = True
 
     def __post_init__(self) -> None:
         check_range("window.seconds", self.seconds, 0.1, 60)
         check_range("window.overlap", self.overlap, 0, 0.95)
         check_range("window.clip_seconds", self.clip_seconds, 0.1, 120)
         check_range("window.onset_threshold", self.onset_threshold, 0, 1)
+        if self.normalise and self.normalise_clip:
+            raise InstrecError("window.normalise_clip needs window.normalise false.")
 
     def samples(self, sample_rate: int) -> int:
         return round(self.seconds * sample_rate)
 
+    def clip_samples(self, sample_rate: int) -> int:
+        return round(max(self.seconds, self.clip_seconds) * sample_rate)
+
     def for_timeline(self) -> "Windowing":
-        return replace(self, mode="slide", overlap=max(self.overlap, 0.5))
+        return replace(self, mode="slide", overlap=max(self.overlap, 0.5), last_window=True)
 
     def fill(self, samples: np.ndarray, size: int) -> np.ndarray:
         """`samples`, lengthened to at least `size`."""
@@ -75,8 +86,25 @@ class Window(NamedTuple):
 
 def cut(blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int) -> Iterator[Window]:
     """At least one window. The result does not depend on how the audio is split into blocks."""
-    size = windowing.samples(sample_rate)
-    clip_size = max(size, round(windowing.clip_seconds * sample_rate))
+    if not windowing.normalise_clip:
+        yield from _unscaled(blocks, windowing, sample_rate)
+        return
+    blocks, clip_size = iter(blocks), windowing.clip_samples(sample_rate)
+    head = _take(blocks, clip_size)
+    level = peak(head[:clip_size])
+    for window in _unscaled(chain([head], blocks), windowing, sample_rate):
+        yield window._replace(samples=window.samples * clip_gain(level, peak(window.samples)))
+
+
+def clip_gain(clip_peak: float, window_peak: float) -> float:
+    """The factor of `normalise_clip`. Silence is not raised, so that it is still known as such."""
+    return 1.0 if is_silent(window_peak) else 1 / max(clip_peak, window_peak)
+
+
+def _unscaled(
+    blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int
+) -> Iterator[Window]:
+    size, clip_size = windowing.samples(sample_rate), windowing.clip_samples(sample_rate)
     if windowing.mode == "onset":
         for clip in _slide(blocks, clip_size, clip_size):
             onset = windowing.onset(clip.samples)
@@ -90,7 +118,8 @@ def cut(blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int) ->
             yield Window(windowing.fill(head, size), 0, len(head))
             return
         blocks = chain([head], blocks)
-    for window in _slide(blocks, size, max(1, round(size * (1 - windowing.overlap)))):
+    hop = max(1, round(size * (1 - windowing.overlap)))
+    for window in _slide(blocks, size, hop, windowing.last_window):
         yield window._replace(samples=windowing.fill(window.samples, size))
 
 
@@ -117,8 +146,10 @@ def _take(blocks: Iterator[np.ndarray], count: int) -> np.ndarray:
     return taken[0] if len(taken) == 1 else np.concatenate([np.zeros(0, np.float32), *taken])
 
 
-def _slide(blocks: Iterable[np.ndarray], size: int, hop: int) -> Iterator[Window]:
-    """Windows every `hop`, and one more that ends where the audio does if enough is left over."""
+def _slide(
+    blocks: Iterable[np.ndarray], size: int, hop: int, last: bool = True
+) -> Iterator[Window]:
+    """Windows every `hop`, and a `last` one that ends with the audio if enough is left over."""
     blocks = iter(blocks)
     buffer, offset, start = np.zeros(0, np.float32), 0, 0
     while True:
@@ -134,5 +165,5 @@ def _slide(blocks: Iterable[np.ndarray], size: int, hop: int) -> Iterator[Window
         yield Window(buffer[start - offset : start - offset + size], start, start + size)
         start += hop
     total = offset + len(buffer)
-    if start == 0 or total - (start - hop + size) > _MIN_TAIL * hop:
+    if start == 0 or (last and total - (start - hop + size) > _MIN_TAIL * hop):
         yield Window(buffer[-size:], max(0, total - size), total)

@@ -26,8 +26,9 @@ def restored_spec(spec: ModelSpec, stored: dict[str, Any], decision: Decision) -
                 f"The checkpoint has network.{option} {stored['network'][option]}, not "
                 f"{value}. {USE_OWN_CONFIG}"
             )
-    if stored["window"].get("normalise", True) != spec.window.normalise:
-        raise InstrecError(f"The checkpoint has another window.normalise. {USE_OWN_CONFIG}")
+    for option, default in (("normalise", True), ("normalise_clip", False)):
+        if stored["window"].get(option, default) != getattr(spec.window, option):
+            raise InstrecError(f"The checkpoint has another window.{option}. {USE_OWN_CONFIG}")
     if decision.aggregation == "best":
         spec = replace(spec, aggregation=tuple(stored["aggregation"]))
     if decision.fit_thresholds:

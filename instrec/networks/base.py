@@ -47,26 +47,35 @@ class Rescale(nn.Module):
     """Averages a training window's features down to `rows` x `frames`, as (batch, 1, rows, *).
 
     A longer clip keeps that time scale and comes out wider, so its notes look as they did in
-    training. Both sides are rounded to a multiple of `multiple`.
+    training. Both sides are rounded to a multiple of `multiple`. A side of 0 keeps its own
+    resolution, and is cropped or padded with zeros to the nearest multiple.
     """
 
     def __init__(self, shape: Shape, rows: int, frames: int, multiple: int = 1) -> None:
         super().__init__()
-        check_range("network.picture_rows", rows, multiple, 1024)
-        check_range("network.picture_frames", frames, multiple, 1024)
-        self.multiple = multiple
-        self.rows = rows // multiple * multiple
-        self.frames = frames // multiple * multiple
-        self.stretch = self.frames / shape.frames
+        check_range("network.picture_rows", rows or multiple, multiple, 1024)
+        check_range("network.picture_frames", frames or multiple, multiple, 1024)
+        self.multiple, self._pools_rows, self._pools_frames = multiple, rows > 0, frames > 0
+        self.rows = rows // multiple * multiple or self._nearest(shape.rows)
+        self.frames = frames // multiple * multiple or self._nearest(shape.frames)
+        self.stretch = self.frames / shape.frames if frames else 1.0
 
     def forward(self, features: Tensor) -> Tensor:
-        steps = max(1, round(features.shape[-1] * self.stretch / self.multiple))
+        frames = self._nearest(features.shape[-1] * self.stretch)
         # `adaptive_avg_pool2d` as two products, since on Apple's MPS it needs sizes that divide.
         with torch.autocast(features.device.type, enabled=False):
-            pooled = features @ _pooling(features.shape[2], steps * self.multiple, features)
-            if features.shape[1] != self.rows:
-                pooled = _pooling(features.shape[1], self.rows, features).T @ pooled
-        return pooled[:, None]
+            if self._pools_frames:
+                features = features @ _pooling(features.shape[2], frames, features)
+            if self._pools_rows and features.shape[1] != self.rows:
+                features = _pooling(features.shape[1], self.rows, features).T @ features
+        if features.shape[1:] != (self.rows, frames):
+            features = features[:, : self.rows, :frames]
+            missing = 0, frames - features.shape[2], 0, self.rows - features.shape[1]
+            features = nn.functional.pad(features, missing)
+        return features[:, None]
+
+    def _nearest(self, size: float) -> int:
+        return max(1, round(size / self.multiple)) * self.multiple
 
 
 def _pooling(inputs: int, outputs: int, like: Tensor) -> Tensor:

@@ -19,8 +19,8 @@ class CNNOptions:
         activation: Follows every convolution and the hidden layer.
         slope: Negative slope of leaky_relu.
         mlp: Units of the hidden layer.
-        picture_rows: Height that the features are scaled to.
-        picture_frames: Width that one training window is scaled to.
+        picture_rows: Height that the features are scaled to; 0 keeps their own.
+        picture_frames: Width that one training window is scaled to; 0 keeps its own.
     """
 
     channels: tuple[int, ...] = (32, 64, 128, 256, 512)

@@ -21,11 +21,13 @@ class SwinOptions:
         heads: Attention heads; must divide the width.
         mlp: Hidden units of each block's MLP.
         window: Side of an attention window, in patches; the second block shifts it by half.
-        picture_rows: Height that the features are scaled to.
-        picture_frames: Width that one training window is scaled to.
+        picture_rows: Height that the features are scaled to; 0 keeps their own.
+        picture_frames: Width that one training window is scaled to; 0 keeps its own.
         band_patches: 0 gives the paper's network. Otherwise a patch has this many rows, patches
             overlap by half, and attention windows span all rows, so that a token can relate a
             fundamental to its higher partials. A second stage then follows the patch merge.
+        position_columns: Learn positions for only this many columns of patches, and repeat them in
+            time; 0 learns them for a whole window. With `band_patches`, only rows have positions.
     """
 
     patch: int = 4
@@ -36,12 +38,14 @@ class SwinOptions:
     picture_rows: int = 128
     picture_frames: int = 64
     band_patches: int = 0
+    position_columns: int = 0
 
     def __post_init__(self) -> None:
         check_heads(self.width, self.heads)
         check_range("network.patch", self.patch, 1, 32)
         check_range("network.window", self.window, 2, 16)
         check_range("network.band_patches", self.band_patches, 0, 1024)
+        check_range("network.position_columns", self.position_columns, 0, 1024)
         check_range("network.mlp", self.mlp, 1, 65536)
 
 
@@ -60,7 +64,7 @@ class Swin(Network):
         self.embed: nn.Module
         if options.band_patches:
             multiple = 2 * max(1, patch // 2) * window  # The second stage's windows tile it too.
-            self.rescale = Rescale(shape, rows, max(frames, multiple), multiple)
+            self.rescale = Rescale(shape, rows, frames and max(frames, multiple), multiple)
             bands = min(options.band_patches, self.rescale.rows)
             self.embed = BandPatchEmbedding(self.rescale.rows, bands, patch, width)
             rows = len(self.embed.positions)
@@ -71,7 +75,10 @@ class Swin(Network):
             ]
         else:
             self.rescale = Rescale(shape, rows, frames, patch * window)
-            self.embed = PatchEmbedding(self.rescale.rows, self.rescale.frames, patch, width)
+            period = min(
+                options.position_columns * patch or self.rescale.frames, self.rescale.frames
+            )
+            self.embed = PatchEmbedding(self.rescale.rows, period, patch, width)
             layers = [*_blocks(options, 1, (window,) * 2, (window // 2,) * 2), PatchMerging(width)]
         self.blocks = nn.Sequential(*layers)
         self.norm = nn.LayerNorm(2 * width) if options.band_patches else nn.Identity()

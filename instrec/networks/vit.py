@@ -21,8 +21,8 @@ class ViTOptions:
         depth: Number of encoder blocks.
         mlp: Units of the head's first layer; the second has half as many.
         block_mlp: Hidden units of each block's MLP.
-        picture_rows: Height that the features are scaled to.
-        picture_frames: Width that one training window is scaled to.
+        picture_rows: Height that the features are scaled to; 0 keeps their own.
+        picture_frames: Width that one training window is scaled to; 0 keeps its own.
     """
 
     patch: int = 6

@@ -13,11 +13,12 @@ from instrec.data import Batch, FolderDataModule, InputSpec
 from instrec.data.magnitudes import DeviceMagnitudes
 from instrec.features import FeatureSettings
 from instrec.features.modgdgram import Modgdgram
-from instrec.inference.windows import Windowing
+from instrec.inference.windows import Windowing, cut
 from instrec.models.augment import Augment, shift_bands
 from instrec.training.checkpoints import load_checkpoint
 
 SETTINGS = FeatureSettings(sample_rate=8000, n_fft=256, hop_length=100, n_mels=32)
+SECOND = Windowing(1.0)
 CENTRES = torch.tensor(librosa.mel_frequencies(130, fmax=11025)[1:-1], dtype=torch.float32)
 
 
@@ -26,11 +27,11 @@ def reference(samples):
     return librosa.feature.melspectrogram(y=samples / np.abs(samples).max(), sr=8000, **options).T
 
 
-def crops(folder, samples, settings=SETTINGS, **options):
+def crops(folder, samples, settings=SETTINGS, window=SECOND, **options):
     (folder / "flute").mkdir()
     soundfile.write(folder / "flute/a.wav", samples, 8000, "FLOAT")
     data = FolderDataModule(root=folder, val_fraction=0, test_fraction=0)
-    data.input_spec = InputSpec(8000, Windowing(1.0), magnitudes=settings, **options)
+    data.input_spec = InputSpec(8000, window, magnitudes=settings, **options)
     return data.train_dataloader().dataset.windows
 
 
@@ -48,6 +49,19 @@ def test_the_tiles_of_a_long_clip_differ_from_librosas_only_at_their_edges(tmp_p
     for index, tile in enumerate(samples.reshape(14, -1)):
         ours = tiles.draw(index, np.random.default_rng(0)).inputs
         np.testing.assert_allclose(ours[2:-2], reference(tile)[2:-2], atol=1e-5)
+
+
+@pytest.mark.parametrize("settings", [None, SETTINGS])
+def test_training_scales_a_whole_clip_as_tagging_does(tmp_path, settings):
+    samples = np.random.default_rng(0).normal(0, 0.01, 3 * 8000).astype(np.float32)
+    samples[12000] = 0.5
+    window = Windowing(1.0, overlap=0, normalise=False, normalise_clip=True)
+    ours = crops(tmp_path, samples, settings, window, crops="tiles").draw(0, None).inputs
+    np.testing.assert_allclose(next(cut([samples], window, 8000)).samples, 2 * samples[:8000])
+    if settings:
+        np.testing.assert_allclose(ours[2:78], reference(samples)[2:78], atol=1e-5)
+    else:
+        np.testing.assert_allclose(ours, 2 * samples[:8000])
 
 
 def test_cached_group_delays_are_those_of_the_window_at_a_peak_of_one(tmp_path):

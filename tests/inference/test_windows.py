@@ -41,3 +41,18 @@ def test_windows_cover_the_audio_however_it_arrives(length, block, overlap, mode
         np.testing.assert_array_equal(samples[: end - start], audio[start:end])
     covered = {index for _, start, end in windows for index in range(start, end)}
     assert covered >= set(range(length - 10))
+
+
+def test_without_a_last_window_snippets_do_not_overlap():
+    assert spans(250, overlap=0, last_window=False) == [(0, 100), (100, 200)]
+    assert spans(30, overlap=0, last_window=False) == [(0, 30)]
+    assert Windowing(last_window=False).for_timeline().last_window
+
+
+@given(st.integers(1, 700), st.floats(0.01, 4))
+def test_a_normalised_clip_keeps_the_levels_of_its_windows(block, gain):
+    audio = gain * np.repeat(np.array([0.1, 0.5, 1e-6, 0.25, 0.1, 1], "f4"), 100)
+    windowing = Windowing(1.0, 0, clip_seconds=4, normalise=False, normalise_clip=True)
+    windows = cut(np.split(audio, range(block, 600, block)), windowing, 100)
+    expected = [0.2, 1, gain * 1e-6, 0.5, 0.2, 1]
+    np.testing.assert_allclose([each.samples.max() for each in windows], expected, rtol=1e-5)

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from instrec.errors import InstrecError
-from instrec.networks.base import Shape
+from instrec.networks.base import Rescale, Shape
 from instrec.networks.table import look_up
 
 SMALL = {"picture_rows": 32, "picture_frames": 16}
@@ -24,6 +24,19 @@ def build(architecture, shape, **options):
 )
 def test_parameter_counts_are_the_papers(architecture, shape, parameters):
     assert sum(each.numel() for each in build(architecture, shape).parameters()) == parameters
+
+
+@pytest.mark.parametrize(
+    ("multiple", "rows", "frames"), [(16, 128, 304), (6, 126, 300), (1, 128, 301)]
+)
+def test_features_at_their_own_resolution_are_padded_or_cropped_but_not_blurred(
+    multiple, rows, frames
+):
+    features, rescale = torch.randn(2, 128, 301), Rescale(Shape(128, 301, 11), 0, 0, multiple)
+    picture = rescale(features)[:, 0]
+    assert picture.shape == (2, rows, frames) and not picture[..., 301:].any()
+    assert torch.equal(picture[..., :301], features[:, :rows, :frames])
+    assert rescale(torch.randn(1, 128, 960)).shape == (1, 1, rows, 960)
 
 
 def test_han_has_the_sizes_of_table_1():
