@@ -1,6 +1,7 @@
 # For `instrec reproduce reghunath`. docs/reproduce.md explains the format.
 # Our copy of the paper lacks its tables. Their rows follow its text, and so do the paper's values.
 title: Reghunath and Rajan 2022
+edition: 2
 seeds: 3
 data: --data=irmas.yaml --data.val_fraction=0.2
 # How many clips the paper generated. On other data, a class gets as many as it has for training.
@@ -23,31 +24,43 @@ flags:
   vit: >-
     @training --data.batch_size=256 --model.optimizer.name=adamw
     --model.optimizer.weight_decay=0.0001 --trainer.gradient_clip_val=null
-  swin: "@training --data.batch_size=32 --trainer.gradient_clip_val=0.5"
+  swin: "@training --data.batch_size=32 --trainer.gradient_clip_val=0.5 @positions"
   han: >-
     @training --model.crops=tiles --model.features.standardise=false
-    --model.loss.name=sigmoid_cross_entropy
-  # The features of 3 s at their own resolution. A network rounds this down to whole patches.
-  spectrum: --model.network.picture_rows=128 --model.network.picture_frames=304
-  tempo: --model.network.picture_rows=384 --model.network.picture_frames=132
-  # 15,250 batches of 64 are the paper's 2,000 epochs, for an average class of IRMAS.
+    --model.loss.name=sigmoid_cross_entropy @input
+  # Each clip is normalised as a whole, and 0.998 s are the 43 frames of Han's Table I.
+  input: >-
+    --model.window.normalise=false --model.window.normalise_clip=true --model.window.seconds=0.998
+  # The features at their own resolution. A network pads or crops them to whole patches.
+  spectrum: --model.network.picture_rows=0 --model.network.picture_frames=0
+  tempo: "@spectrum"
+  # Positions for half a window give the mel Swin a quarter of Han's parameters, as in the paper.
+  positions: --model.network.position_columns=38
+  # A step draws five batches of 64, so 3,050 steps are the paper's 2,000 epochs for an average class
+  # of IRMAS. Of the paper's two sample rates, only 44.1 kHz gives the real clips' bandwidth.
   wavegan: >-
     --config=papers/recipes/wavegan.yaml --data.batch_size=64 --model.learning_rate=0.0001
-    --trainer.max_steps=15250
+    --model.sample_rate=44100 --model.steps_per_epoch=122 --trainer.max_steps=3050
+  force: ""
   generated: --data.extra_train=[$generated]
 small:
   epochs: --trainer.max_epochs=30
   spectrum: ""
   tempo: ""
-  wavegan: --config=papers/recipes/wavegan_small.yaml --model.crops=random --trainer.max_steps=1000
+  positions: ""
+  wavegan: >-
+    --config=papers/recipes/wavegan_small.yaml --model.crops=random --model.sample_rate=44100
+    --trainer.max_steps=1000
+  force: --force
 small_note: >-
   The features are averaged down to 128 x 64 (126 x 48 for ViT), a network trains for at most 30
-  epochs, and the WaveGANs are narrow, make one second at a time and train for 1,000 steps.
+  epochs, and the WaveGANs are narrow, make 0.37 s at a time and train for 1,000 steps. Their clips
+  are used even if they are noise, so the rows with WaveGAN do not test the paper's claim.
 
 per_class: [wavegan, generated]
 runs:
   wavegan: fit @wavegan --model.instrument=$class --test_after_fit=false
-  generated: generate $wavegan --count=$count --seconds=3 --min-similarity=0.1 --output=$folder
+  generated: generate $wavegan --count=$count --seconds=3 --min-similarity=0.1 --output=$folder @force
 
   mtf_svm: fit --config=papers/recipes/mtf_svm.yaml
   mtf_dnn: fit --config=papers/recipes/mtf_dnn.yaml @dnn
@@ -202,3 +215,43 @@ tables:
       Han, with WaveGAN: [0.64, 0.55]
       Swin, modgdgram, with WaveGAN: [~, 0.51]
       Swin voting, with WaveGAN: [0.66, 0.62]
+
+figures:
+  4:
+    title: Each instrument's recall by Han's model and the three ensembles, with WaveGAN clips
+    y_label: Recall
+    per_class: true
+    columns:
+      Han: han_gan test/recall{row}
+      CNN voting: cnn_voting_gan test/recall{row}
+      ViT voting: vit_voting_gan test/recall{row}
+      Swin voting: swin_voting_gan test/recall{row}
+    rows: {}
+  5:
+    title: Each instrument's F1 by the networks on the mel spectrogram, with WaveGAN clips
+    y_label: F1
+    per_class: true
+    columns:
+      Han: han_gan test/f1{row}
+      CNN: cnn_gan test/f1{row}
+      ViT: vit_gan test/f1{row}
+      Swin: swin_gan test/f1{row}
+    rows: {}
+
+# What a folder that was begun with version 0.2 continues with.
+earlier:
+  1:
+    flags:
+      input: ""
+      positions: ""
+      spectrum: --model.network.picture_rows=128 --model.network.picture_frames=304
+      tempo: --model.network.picture_rows=384 --model.network.picture_frames=132
+      wavegan: >-
+        --config=papers/recipes/wavegan.yaml --data.batch_size=64 --model.learning_rate=0.0001
+        --trainer.max_steps=15250
+      force: --force
+    small:
+      wavegan: --config=papers/recipes/wavegan_small.yaml --model.crops=random --trainer.max_steps=1000
+    small_note: >-
+      The features are averaged down to 128 x 64 (126 x 48 for ViT), a network trains for at most 30
+      epochs, and the WaveGANs are narrow, make one second at a time and train for 1,000 steps.

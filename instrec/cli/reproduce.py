@@ -11,6 +11,7 @@ from instrec.resources import configs_dir
 def main(args: list[str]) -> int:
     options, flags = parse_with_fit_flags(_parser(), args, ("data", "trainer"))
 
+    from instrec.experiments.paper_tables import figure_file
     from instrec.experiments.reproduction import reproduce
     from instrec.experiments.scheduler import command_line, exit_status
 
@@ -19,6 +20,7 @@ def main(args: list[str]) -> int:
         options.output,
         flags,
         tables=options.table,
+        figures=options.figure,
         seeds=options.seeds,
         small=options.small,
         monitor=options.monitor,
@@ -31,6 +33,8 @@ def main(args: list[str]) -> int:
     for table in done.tables:
         print_table(table.header, table.text_rows(done.seeds), table.heading)
     say(f"Tables: {options.output.expanduser() / 'tables.md'}")
+    for figure in done.figures:
+        say(f"Figure {figure.number}: {options.output.expanduser() / figure_file(figure.number)}")
     return exit_status(done.failed)
 
 
@@ -38,8 +42,8 @@ def _parser() -> argparse.ArgumentParser:
     papers = sorted(path.stem for path in (configs_dir() / "papers").glob("*.yaml"))
     parser = argparse.ArgumentParser(
         prog="instrec reproduce",
-        description="Run all that a paper's tables need, and write them to DIR/tables.md and "
-        "DIR/tables.json. Run it again to resume. Several copies share the work.",
+        description="Run all that a paper's tables and figures need, and write them to "
+        "DIR/tables.md and DIR/tables.json. Run it again to resume. Several copies share the work.",
         epilog="The --data and --trainer flags of `fit` are passed on to every run, such as "
         "--data.root DIR for the paper's dataset, or --data folder.yaml --data.root DIR.",
         allow_abbrev=False,
@@ -48,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     add("paper", metavar="PAPER", help=f"{', '.join(papers)}, or a YAML file like theirs")
     add("--output", type=Path, required=True, metavar="DIR", help="for the runs and the tables")
     add("--table", type=int, action="append", metavar="N", help="may be repeated; default: all")
+    add("--figure", type=int, action="append", metavar="N", help="the same for a figure")
     add(
         "--seeds",
         type=int,
@@ -61,5 +66,5 @@ def _parser() -> argparse.ArgumentParser:
         help="the validation metric that stops training and picks the epoch; default: the paper's",
     )
     add("--dry-run", action="store_true", help="print the commands that are left, and run none")
-    add("--songs", type=Path, metavar="DIR", help="MoisesDB, for carvalho's tables 2, 5 and 6")
+    add("--songs", type=Path, metavar="DIR", help="MoisesDB, for carvalho's results on songs")
     return parser

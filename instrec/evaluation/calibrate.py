@@ -31,7 +31,7 @@ def calibrate(
     """Fit each aggregation's thresholds on a fifth of MoisesDB's songs, and score it on the rest.
 
     The calibration of one `method` is stored in the model's file, or in a copy at `output`.
-    Returns the numbers of Tables 2, 5 and 6 in Carvalho et al. 2024.
+    Returns the numbers of Tables 2, 5 and 6 and Figure 4 in Carvalho et al. 2024.
     """
     if method not in METHODS:
         raise InstrecError(f"--method must be one of {', '.join(METHODS)}.")
@@ -55,14 +55,20 @@ def calibrate(
 
 
 def _averages(evaluation: Evaluation) -> dict[str, Any]:
-    """The mAP, and macro averages over all families and over the key five, of those that play."""
+    """The mAP, and macro averages over all families and over the key five, of those that play.
+
+    `f1` has each family's own.
+    """
     averages: dict[str, Any] = {"map": evaluation.macro("ap")}
     for title, names in (("all", evaluation.class_names), ("key", KEY_FAMILIES)):
         part = evaluation.of_classes(names)
         if present := int((part.support > 0).sum()):
             macros = {name: part.macro(name) for name in ("f1", "precision", "recall")}
             averages[title] = {"classes": present} | macros
-    return averages
+    per_family = zip(
+        evaluation.class_names, evaluation.per_class["f1"], evaluation.support, strict=True
+    )
+    return averages | {"f1": {name: float(f1) for name, f1, songs in per_family if songs}}
 
 
 def _holds(path: Path, model: Model | Ensemble, trust_code: bool) -> bool:

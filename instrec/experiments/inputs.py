@@ -23,12 +23,13 @@ _FILES = ("--config=", "--data=", "--trainer=")
 _FREE = (*INCIDENTAL, "trainer.accelerator", "trainer.strategy", "data.prior_init_args")
 
 
-def read_paper(name: str) -> Paper:
+def read_paper(name: str, edition: int | None = None) -> Paper:
     packaged = {path.stem: path for path in sorted((configs_dir() / "papers").glob("*.yaml"))}
     if not (path := packaged.get(name, Path(name))).is_file():
         raise InstrecError(f"There is no paper {name!r}. {suggest(name, packaged)}")
     try:
-        return Paper.model_validate(read_config(path))
+        paper = Paper.model_validate(read_config(path))
+        return paper.in_edition(edition) if edition else paper
     except ValidationError as error:
         first = error.errors()[0]
         raise InstrecError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
@@ -57,7 +58,11 @@ def settings_of(args: Sequence[str], whole: bool = False) -> dict[str, Any]:
     devices = settings.get("trainer.devices")
     if isinstance(devices, list) or "," in str(devices):
         settings["trainer.devices"] = len(str(devices).strip(",").split(","))
-    return {name: value for name, value in settings.items() if not name.startswith(_FREE)}
+    return {
+        name: value
+        for name, value in settings.items()
+        if not name.startswith(_FREE) and value != "--force"  # It changes no generated clip.
+    }
 
 
 def open_data(flags: Sequence[str]) -> "ClipDataModule":

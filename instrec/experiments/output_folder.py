@@ -23,12 +23,21 @@ Settings = dict[str, Any]
 
 @dataclass
 class State:
-    """`shared` holds for the whole folder. `tables` and `seeds` are all that were asked for."""
+    """`shared` holds for the whole folder. `tables`, `figures` and `seeds` are all asked for."""
 
     shared: Settings
     tables: list[int] = field(default_factory=list)
     seeds: int = 0
     runs: dict[str, Settings] = field(default_factory=dict)
+    figures: list[int] = field(default_factory=list)
+
+
+def begun_with(record: Path) -> Settings | None:
+    """The shared settings in a folder's record. `OutputFolder` says why one cannot be read."""
+    try:
+        return TypeAdapter(State).validate_json(record.read_bytes()).shared
+    except (OSError, ValidationError):
+        return None
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
-"""A paper's runs and tables, as a file in configs/papers declares them."""
+"""A paper's runs, tables and figures, as a file in configs/papers declares them."""
 
 import shlex
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, PositiveInt
 
@@ -27,7 +27,8 @@ class PaperTable(_Declared):
     """One table of a paper.
 
     Attributes:
-        columns: By heading, "RUN METRIC", in which `{row}` stands for the row's value.
+        columns: By heading, "RUN METRIC", in which `{row}` stands for the row's value. A metric
+            that ends in "@0.3" is computed anew from the run's predictions, with that threshold.
         rows: By heading, the text that takes the place of `{row}`.
         per_class: Begin with a row for each class of the dataset, whose value is "/CLASS".
         only: The rows and columns that belong to one size alone.
@@ -57,6 +58,17 @@ class PaperTable(_Declared):
         return cells
 
 
+class PaperFigure(PaperTable):
+    """A table that is drawn: its rows lie along the x axis, and each column is a series.
+
+    Columns that are named "PANEL: SERIES" are drawn in a panel of that name.
+    """
+
+    chart: Literal["bars", "lines"] = "bars"
+    x_label: str = ""
+    y_label: str = ""
+
+
 class Paper(_Declared):
     """What `instrec reproduce` knows of a paper.
 
@@ -69,6 +81,8 @@ class Paper(_Declared):
         small_note: What `--small` changes, in a sentence.
         runs: Commands by name. `$name` is another run's folder, which makes that run come first.
         per_class: The runs that are made once for each `$class`, and serve every seed.
+        edition: Rises when the runs change. A folder keeps the edition that it was begun with.
+        earlier: By edition, the keys of this file in which it differed. Null removes a key.
     """
 
     title: str
@@ -81,12 +95,32 @@ class Paper(_Declared):
     runs: dict[str, str]
     per_class: list[str] = []
     tables: dict[int, PaperTable]
+    figures: dict[int, PaperFigure] = {}
+    edition: PositiveInt = 1
+    earlier: dict[int, dict[str, Any]] = {}
+
+    def in_edition(self, edition: int) -> "Paper":
+        """The paper as it was then, if this file knows that edition."""
+        if edition not in self.earlier:
+            return self
+        changes = self.earlier[edition] | {"edition": edition, "earlier": None}
+        return Paper.model_validate(_merged(self.model_dump(), changes))
 
     def words(self, run: str, size: Size) -> list[str]:
         """A run's command, with its groups of flags written out."""
         if run not in self.runs:
             raise InstrecError(f"The paper's file has no run {run!r}. {suggest(run, self.runs)}")
         return _expand(self.runs[run], self.flags | (self.small if size == "small" else {}))
+
+
+def _merged(old: dict[Any, Any], changes: dict[Any, Any]) -> dict[Any, Any]:
+    merged = old | changes
+    for key, value in changes.items():
+        if value is None:
+            del merged[key]
+        elif isinstance(value, dict) and isinstance(old.get(key), dict):
+            merged[key] = _merged(old[key], value)
+    return merged
 
 
 def _expand(text: str, groups: dict[str, str]) -> list[str]:

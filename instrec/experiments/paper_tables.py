@@ -1,4 +1,4 @@
-"""A paper's tables, filled in from the runs that have finished."""
+"""A paper's tables and figures, filled in from the runs that have finished."""
 
 import json
 import math
@@ -12,11 +12,12 @@ from typing import Any
 
 from instrec.errors import InstrecError
 from instrec.evaluation.intervals import Interval, intervals
+from instrec.evaluation.metrics import Evaluation
 from instrec.experiments.comparison_table import interval_text
 from instrec.experiments.pairing import by_clips, read_scored
-from instrec.experiments.paper import CellSource
+from instrec.experiments.paper import CellSource, PaperTable
 from instrec.experiments.plan import Plan
-from instrec.files.storage import write_text
+from instrec.files.storage import atomic_path, write_text
 
 _LEGEND = (
     "A cell holds our mean over the seeds, their standard deviation, and in brackets the mean's "
@@ -82,6 +83,25 @@ class FilledTable:
         ]
 
 
+class FilledFigure(FilledTable):
+    @property
+    def heading(self) -> str:
+        return f"Figure {self.number}: {self.title}"
+
+
+def figure_file(number: int) -> str:
+    return f"figure-{number}.png"
+
+
+def metrics_at(folder: Path, split: str, threshold: float) -> dict[str, float]:
+    """A finished run's metrics with another threshold, if it has saved its predictions."""
+    if (run := read_scored(folder, split)) is None:
+        return {}
+    saved, top = run.outcomes, int(run.metrics.get(f"{split}/top", 0)) or None
+    names, thresholds = saved.class_names, (threshold,) * len(saved.class_names)
+    return Evaluation(names, saved.scores, saved.targets, saved.known, thresholds, top).flat(split)
+
+
 def intervals_of(folders: tuple[Path, ...], split: str) -> dict[str, Interval]:
     """Of the mean over these runs. There are none unless all have saved their predictions."""
     runs = [run for folder in folders if (run := read_scored(folder, split))]
@@ -95,61 +115,91 @@ def fill_tables(
     numbers: Sequence[int],
     seeds: int,
     bootstrap: Callable[[tuple[Path, ...], str], dict[str, Interval]],
+    figures: Sequence[int] = (),
+    rescore: Callable[[Path, str, float], dict[str, float]] = metrics_at,
 ) -> list[FilledTable]:
-    """`bootstrap` is `intervals_of`, with a cache that lasts from one call to the next."""
+    """The tables, then the figures.
+
+    `bootstrap` and `rescore` are `intervals_of` and `metrics_at`, with caches that last from one
+    call to the next.
+    """
     read = cache(_read)
 
     def cell(source: CellSource, scale: float) -> Cell:
         values: dict[int, float | None] = {}
+        split, _, key = source.metric.partition("/")
+        at = re.fullmatch(r"(.*)@(\d*\.?\d+)", source.metric)
         for seed in range(seeds):
-            if (metrics := read(plan.folder(source.run, seed) / "metrics.json")) is not None:
+            folder = plan.folder(source.run, seed)
+            if (metrics := read(folder / "metrics.json")) is not None:
                 value = metrics.get(source.metric)
+                value = rescore(folder, split, float(at[2])).get(at[1]) if at else value
                 values[seed] = None if value is None else scale * value
         known = [value for value in values.values() if value is not None]
         mean = statistics.fmean(known) if known else None
         deviation = statistics.stdev(known) if len(known) > 1 else None
         folders = [plan.folder(source.run, n) for n, value in values.items() if value is not None]
-        split, _, key = source.metric.partition("/")
-        bounds = bootstrap(tuple(folders), split).get(key)
+        bounds = None if at else bootstrap(tuple(folders), split).get(key)
         interval = (scale * bounds[0], scale * bounds[1]) if bounds else None
         return Cell(source.run, source.metric, values, mean, deviation, source.paper, interval)
 
-    filled = []
-    for number in sorted(numbers):
-        table = plan.paper.tables[number]
+    def filled(kind: type[FilledTable], number: int, table: PaperTable) -> FilledTable:
         rows = {
             row: {column: cell(source, table.scale) for column, source in sources.items()}
             for row, sources in table.sources(plan.size, plan.classes).items()
         }
         decimals = 3 if table.scale == 1 else 1
-        filled.append(FilledTable(number, table.title, table.note, decimals, rows))
-    return filled
+        return kind(number, table.title, table.note, decimals, rows)
+
+    return [
+        *(filled(FilledTable, number, plan.paper.tables[number]) for number in sorted(numbers)),
+        *(filled(FilledFigure, number, plan.paper.figures[number]) for number in sorted(figures)),
+    ]
 
 
 def write_tables(plan: Plan, tables: Sequence[FilledTable], seeds: int, command: str) -> None:
-    """Write `tables.md` and `tables.json`. `command` is the one that makes them."""
+    """Write `tables.md`, `tables.json` and the figures. `command` is the one that makes them."""
     lines = [f"# {plan.paper.title}", "", f"    {command}", "", _LEGEND]
     if plan.size == "small":
         lines += ["", f"These runs used `--small`. {plan.paper.small_note}".strip()]
     for table in tables:
         lines += ["", f"## {table.heading}", "", *([table.note, ""] if table.note else [])]
+        if isinstance(table, FilledFigure):
+            _write_figure(plan, table)
+            lines += [f"![Figure {table.number}]({figure_file(table.number)})", ""]
         rows = [[*map(_escape, table.header)], ["---"] * len(table.header)]
         rows += [[_escape(name), *cells] for name, *cells in table.text_rows(seeds)]
         lines += [f"| {' | '.join(row)} |" for row in rows]
     write_text(plan.output / "tables.md", "\n".join(lines) + "\n")
-    content = {
+    content: dict[str, Any] = {
         "paper": plan.paper.title,
         "command": command,
         "small": plan.size == "small",
         "seeds": seeds,
-        "tables": {table.number: asdict(table, dict_factory=_fields) for table in tables},
+        "tables": {},
     }
+    for table in tables:
+        kind = content.setdefault("figures" if isinstance(table, FilledFigure) else "tables", {})
+        kind[table.number] = asdict(table, dict_factory=_fields)
     write_text(plan.output / "tables.json", json.dumps(content, indent=1) + "\n")
 
 
+def _write_figure(plan: Plan, filled: FilledFigure) -> None:
+    from instrec.experiments.paper_figures import draw
+    from instrec.reports.page import png
+
+    series = {
+        column: {row: (own[column].mean, own[column].deviation) for row, own in filled.rows.items()}
+        for column in filled.header[1:]
+    }
+    figure = draw(filled.heading, plan.paper.figures[filled.number], series)
+    with atomic_path(plan.output / figure_file(filled.number)) as temporary:
+        temporary.write_bytes(png(figure))
+
+
 def log_tables(folder: Path, tables: Sequence[FilledTable], settings: dict[str, Any]) -> None:
-    """Log each table to W&B, with a row of numbers for each cell."""
-    from instrec.reports.page import Report, ReportTable
+    """Log each table to W&B, with a row of numbers for each cell, and each figure as well."""
+    from instrec.reports.page import Report, ReportSection, ReportTable
     from instrec.training.tracking import RunLogger
 
     report = Report()
@@ -168,7 +218,11 @@ def log_tables(folder: Path, tables: Sequence[FilledTable], settings: dict[str, 
             for column, cell in cells.items()
         ]
         header = ["row", "column", "mean", "deviation", "seeds", "paper", "low", "high"]
-        report.tables.append(ReportTable(f"Table {table.number}", header, rows))
+        name = table.heading.partition(":")[0]
+        report.tables.append(ReportTable(name, header, rows))
+        if isinstance(table, FilledFigure):
+            image = (folder / figure_file(table.number)).read_bytes()
+            report.sections.append(ReportSection(f"{name} image", [image]))
     logger = RunLogger(folder)
     logger.log_hyperparams(settings)
     report.log(logger.experiment)

@@ -8,7 +8,7 @@ from pathlib import Path
 from string import Template
 
 from instrec.errors import InstrecError
-from instrec.experiments.paper import Paper, Size
+from instrec.experiments.paper import Paper, PaperTable, Size
 
 _TRAINER_COMMANDS = ("fit", "test")
 # Lightning would take every GPU of a host, and so multiply the paper's batch size.
@@ -63,17 +63,18 @@ class Plan:
     paths: Mapping[str, str] = field(default_factory=dict)
     monitor: str | None = None
 
-    def steps(self, tables: Iterable[int], seeds: int) -> list[Step]:
+    def steps(self, tables: Iterable[int], seeds: int, figures: Iterable[int] = ()) -> list[Step]:
         """Each step follows those that it needs, and all steps of a seed precede the next seed."""
-        runs = dict.fromkeys(run for number in tables for run in self.runs_of(number))
+        parts = [*(self.paper.tables[n] for n in tables), *(self.paper.figures[n] for n in figures)]
+        runs = dict.fromkeys(run for part in parts for run in self.runs_of(part))
         found: dict[Path, Step] = {}
         for seed in range(seeds):
             for run in runs:
                 self._add(run, seed, None, found)
         return list(found.values())
 
-    def runs_of(self, table: int) -> list[str]:
-        rows = self.paper.tables[table].sources(self.size, self.classes).values()
+    def runs_of(self, table: PaperTable) -> list[str]:
+        rows = table.sources(self.size, self.classes).values()
         return [source.run for row in rows for source in row.values()]
 
     def folder(self, run: str, seed: int) -> Path:

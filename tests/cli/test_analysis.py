@@ -158,6 +158,7 @@ def test_calibrate_prints_the_tables_and_stores_families(cli, trained, clips, tm
         "strings": 8,
     }
     assert results["methods"]["best"]["all"]["f1"] == 1
+    assert results["methods"]["max"]["f1"] == {"wind": 1, "strings": 1}
     assert load_model(model)[1].members == (("clarinet", "flute"), ("cello",))
     assert Recognizer.load(model, families=True).tag(clips / "flute/0.wav").instruments == ["wind"]
     assert Recognizer.load(model).tag(clips / "flute/0.wav").instruments == ["flute"]

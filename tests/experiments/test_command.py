@@ -6,11 +6,14 @@ import signal
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from filelock import FileLock
+from sklearn.metrics import f1_score
 
 from instrec.experiments import scheduler as work
 from instrec.experiments.comparison import compare
+from instrec.reports import page
 
 EXECUTE = work.execute
 PAPER = """
@@ -181,6 +184,8 @@ def test_a_dry_run_prints_commands_in_which_the_users_flags_and_files_win(reprod
     [
         ("hann", "Did you mean han?"),
         ("han --table 2", "Choose from: 3, 4, 5"),
+        ("han --figure 2", "Choose from: 4, 5"),
+        ("carvalho --figure 4 --data folder.yaml --data.root {}", "for figure 4"),
         ("han --seeds 0", "--seeds must be"),
         ("han", "--data.root DIR"),
         ("han --data demo.yaml --trainer.max_epoch 1", "max_epoch"),
@@ -218,3 +223,58 @@ def test_a_cell_has_the_interval_of_its_seeds(reproduce, write_run, monkeypatch)
     assert row("Both")[1].endswith(f" [{low:.1f}, {high:.1f}]")
     cell = json.loads(Path("out/tables.json").read_text())["tables"]["2"]["rows"]["Both"]["F1"]
     assert cell["interval"] == pytest.approx([low, high])
+
+
+def test_a_folder_keeps_its_edition_and_a_new_one_gets_the_latest(reproduce, runs):
+    assert reproduce("--table=1", "--seeds=1")[0] == 0
+    earlier = "earlier: {1: {runs: {one: fit --config=mine.yaml --data.batch_size=4}}}"
+    Path("paper.yaml").write_text(f"{PAPER.replace('size=4', 'size=6')}edition: 2\n{earlier}")
+    status, left, errors = reproduce("--dry-run")
+    assert status == 0 and "earlier settings" in errors
+    assert "batch_size=4" in left and "batch_size=6" not in left
+    assert reproduce()[0] == 0 and len(runs.ran) == 6
+    assert reproduce("--output=new", "--seeds=1")[0] == 0
+    assert "batch_size=6" in reproduce("--output=new", "--dry-run")[1]
+
+
+FIGURES = """
+figures:
+  4:
+    title: Thresholds
+    chart: lines
+    columns: {"Micro: One": "one test/f1_micro@{row}", "Cello: One": "one test/f1/cello@{row}"}
+    rows: {Low: "0.2", High: "0.7"}
+  5:
+    title: Classes
+    per_class: true
+    columns: {One: "one test/f1{row}", Two: "two test/f1{row}"}
+    rows: {}
+"""
+
+
+def test_a_figure_draws_its_cells_and_can_try_other_thresholds(reproduce, write_run, monkeypatch):
+    scored, drawn = [], []
+
+    def execute(step, _):
+        scored.append(write_run(step.folder, seed=int(step.folder.parent.name[-1])))
+        return 0, ""
+
+    monkeypatch.setattr(work, "execute", execute)
+    monkeypatch.setattr(page, "png", lambda figure: drawn.append(figure) or b"image")
+    Path("paper.yaml").write_text(PAPER + FIGURES)
+    assert reproduce("--figure=4")[0] == 0 and len(scored) == 2
+    expected = [
+        np.mean([f1_score(e.targets[e.known], e.scores[e.known] >= at) for e in scored])
+        for at in (0.2, 0.7)
+    ]
+    written = json.loads(Path("out/tables.json").read_text())
+    cells = [row["Micro: One"]["mean"] for row in written["figures"]["4"]["rows"].values()]
+    assert cells == pytest.approx(expected) and not written["tables"]
+    micro, cello = drawn[-1].axes
+    assert list(micro.lines[0].get_ydata()) == cells and cello.get_title() == "Cello"
+    assert "(figure-4.png)" in Path("out/tables.md").read_text("utf-8")
+    assert reproduce("--figure=5", "--seeds=1")[0] == 0
+    heights = [bar.get_height() for bar in drawn[-1].axes[0].patches]
+    cello = np.mean([each.per_class["f1"][0] for each in scored[:2]])
+    assert heights[0] == pytest.approx(cello) and np.isnan(heights[1])  # No run has the clarinet.
+    assert Path("out/figure-5.png").read_bytes() == b"image"

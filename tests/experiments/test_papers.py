@@ -1,22 +1,36 @@
 """The papers' files, and the commands that are made from them."""
 
+import hashlib
+import json
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import f1_score
 
+from instrec import models
 from instrec.cli import main
 from instrec.evaluation.metrics import Evaluation
 from instrec.experiments.inputs import read_paper, settings_of
 from instrec.experiments.plan import Plan
+from instrec.training.defaults import with_defaults
 
 PAPERS = ("han", "reghunath", "carvalho", "hernandez", "barbedo")
+# Hashes of the settings of every run at both sizes, as version 0.2 itself computes them.
+RELEASED = {
+    "han": "9f63048f3679",
+    "reghunath": "f5d366a9fb28",
+    "carvalho": "8d24e3b4f28b",
+    "hernandez": "2b4acf984b11",
+    "barbedo": "235612c69231",
+}
 
 
 @cache
@@ -27,7 +41,8 @@ def plan_of(name, size="full"):
 
 def steps_of(name, size="full", tables=None):
     plan = plan_of(name, size)
-    return {step.name: step for step in plan.steps(tables or plan.paper.tables, 1)}
+    figures = () if tables else plan.paper.figures
+    return {step.name: step for step in plan.steps(tables or plan.paper.tables, 1, figures)}
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -36,10 +51,52 @@ def test_every_run_and_every_value_of_the_paper_has_a_cell(name):
     assert {step.partition("/")[0] for step in steps_of(name)} == set(paper.runs)
     assert set(steps_of(name, "small")) <= set(steps_of(name))
     assert set(paper.small) <= set(paper.flags)
-    for table in paper.tables.values():
+    for table in [*paper.tables.values(), *paper.figures.values()]:
         assert table.per_class or set(table.paper) <= set(table.rows)
         assert set(table.only) <= {*table.rows, *table.columns}
         assert all(len(values) <= len(table.columns) for values in table.paper.values())
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_first_edition_has_the_released_settings(name):
+    paper, sizes = read_paper(name, 1), []
+    for size in ("full", "small"):
+        steps = replace(plan_of(name, size), paper=paper).steps(paper.tables, 1, paper.figures)
+        sizes.append({step.name: settings_of(step.portable) for step in steps})
+    digest = hashlib.sha256(json.dumps(sizes, sort_keys=True).encode()).hexdigest()
+    assert digest[:12] == RELEASED[name]
+
+
+def test_the_wavegans_train_for_the_papers_epochs_at_the_classifiers_rate():
+    steps = steps_of("reghunath")
+    gan, swin = (with_defaults(settings_of(steps[n].args)) for n in ("wavegan/cello", "swin_gan"))
+    drawn = gan["trainer.max_steps"] * gan["model.critic_steps"] * gan["data.batch_size"]
+    assert drawn / (6705 / 11 * (1 - gan["data.val_fraction"])) == pytest.approx(2000, rel=0.01)
+    assert gan["trainer.max_steps"] % gan["model.steps_per_epoch"] == 0
+    assert gan["model.sample_rate"] == swin["model.features.sample_rate"]
+
+
+def test_hans_input_has_43_frames_and_swin_a_quarter_of_his_parameters(capsys):
+    def built(name, run):
+        model = printed_config(capsys, steps_of(name)[run])["model"]
+        module = getattr(models, model["class_path"].rpartition(".")[2])(**model["init_args"])
+        module.build(tuple("abcdefghijk"), "cross_entropy")
+        return module.model
+
+    han, swin = built("han", "han"), built("reghunath", "swin")
+    window = han.spec.window
+    assert han.features(torch.zeros(1, window.samples(22050))).shape == (1, 128, 43)
+    assert window.normalise_clip and window.overlap == 0.5
+    sizes = [sum(each.numel() for each in model.parameters()) for model in (han, swin)]
+    assert round(sizes[0] / sizes[1], 1) == pytest.approx(4, abs=0.2), sizes
+
+
+def test_carvalhos_figure_3_has_the_papers_thirty_models():
+    steps = plan_of("carvalho").steps([], 1, [3])
+    keys = ("model.encoder.name", "model.encoder.support_seconds", "model.loss.name")
+    found = [tuple(settings_of(step.args)[key] for key in keys) for step in steps]
+    grid = product(["beats", "musicfm", "passt"], [1, 2, 3, 5, 10], ["partial_bce", "yes_no"])
+    assert sorted(found) == list(grid)
 
 
 def test_monitor_changes_only_the_metric_and_only_of_networks_that_stop_early():
@@ -90,7 +147,7 @@ def printed_config(capsys, step):
     ("name", "size", "run", "batch", "optimizer", "frames"),
     [
         ("han", "full", "prelu", 128, ("adam", 1e-3, 0, 3), None),
-        ("reghunath", "full", "vit", 256, ("adamw", 1e-3, 1e-4, 3), 304),
+        ("reghunath", "full", "vit", 256, ("adamw", 1e-3, 1e-4, 3), 0),
         ("reghunath", "small", "swin_tempo_gan", 32, ("adam", 1e-3, 0, 3), 64),
         ("carvalho", "full", "passt_3s", 128, ("adam", 1e-3, 0, 3), None),
         ("hernandez", "small", "fc", 16, ("adam", 1e-5, 1e-5, 10), None),
