@@ -87,14 +87,19 @@ def test_a_subclass_that_computes_has_entries_of_its_own(clips, tmp_path, monkey
     assert first_array(Scaled(root=clips)).tolist() == [0, 0, 0]
 
 
-def test_a_file_with_a_huge_sample_is_skipped_and_named(clips, tmp_path, capsys):
+def test_one_huge_sample_is_mended_and_a_file_with_many_is_skipped(clips, tmp_path, capsys):
     folder = shutil.copytree(clips, tmp_path / "clips")
     samples = np.sin(np.arange(9000, dtype=np.float32))
     samples[4000] = 3e38
     soundfile.write(folder / "flute/spike.wav", samples, 16000, "FLOAT")
+    samples[4000:4100] = 3e38
+    soundfile.write(folder / "flute/burst.wav", samples, 16000, "FLOAT")
     data = FolderDataModule(root=folder, val_fraction=0, test_fraction=0)
     first_array(data)
-    assert len(data.stored("train")) == 24 and "spike.wav" in capsys.readouterr().err
+    peaks = {each.clip.path.stem: np.abs(each.load()).max() for each in data.stored("train")}
+    assert len(data.stored("train")) == 25 and peaks["spike"] < 2 and "burst" not in peaks
+    said = capsys.readouterr().err
+    assert "spike.wav" in said and "burst.wav" in said
 
 
 def test_a_spawned_worker_is_not_sent_the_encoder(monkeypatch):

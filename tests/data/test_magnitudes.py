@@ -44,6 +44,7 @@ def test_a_short_clip_has_librosas_magnitudes(tmp_path):
 def test_the_tiles_of_a_long_clip_differ_from_librosas_only_at_their_edges(tmp_path):
     samples = np.random.default_rng(0).normal(0, 0.1, 14 * 8000).astype(np.float32)
     samples[4000::8000] = np.arange(1, 15)  # Each tile has a peak of its own.
+    samples /= 16  # Far above full scale, the reader would take the peaks for stray samples.
     tiles = crops(tmp_path, samples, crops="tiles")
     assert len(tiles) == 14
     for index, tile in enumerate(samples.reshape(14, -1)):
