@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from instrec.experiments.comparison import compare
     from instrec.experiments.evaluate import evaluate
     from instrec.inference.recognizer import Recognizer
-    from instrec.library.tagging import tag_library
+    from instrec.library.tagging import read_results, tag_library
     from instrec.training.python_api import fit, load_recipe
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "evaluate",
     "fit",
     "load_recipe",
+    "read_results",
     "tag_library",
 ]
 __version__ = "0.3.0"
@@ -30,6 +31,7 @@ _MODULES = {
     "evaluate": "experiments.evaluate",
     "fit": "training.python_api",
     "load_recipe": "training.python_api",
+    "read_results": "library.tagging",
     "tag_library": "library.tagging",
 }
 

@@ -19,9 +19,12 @@ from instrec.files.storage import check_output
 from instrec.files.tables import LABEL_HEADERS, OTHER_LABEL_HEADERS, header_key
 from instrec.resources import checkpoints_dir
 
+PLAYLIST_HEADER = "#EXTM3U\n# Written by instrec tag\n"
+
 _HEAD_BYTES = 1 << 20
 _TABLE_LINES = 20
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1a]")
+_RESULTS_HEADER = re.compile(r'"?path"?([,;\t])"?duration"?\1"?instruments"?\1"?timeline\b')
 _AUDIO = re.compile(rb"RIFF|RF64|FORM|ID3|fLaC|OggS|caff|\.snd|MThd|\xff[\xe0-\xfd]|.{4}ftyp", re.S)
 _MODEL = re.compile(rb'.{8}\{"|PK.{28}[^/]*/data\.pkl|\x08.\x12.pytorch', re.S)
 
@@ -61,21 +64,34 @@ def model_files(model: str) -> list[Path]:
 
 
 def is_results(path: Path) -> bool:
-    """Whether the file holds results of `tag`, in any of its formats."""
-    text = _head(path)
-    first = text.partition("\n")[0].rstrip()
-    if first.startswith("path,duration,instruments,timeline,"):
-        # With a column of labels added, it has become somebody's table.
-        added = {header_key(name).rstrip("0123456789") for name in first.split(",")[4:]}
-        return not added.intersection(LABEL_HEADERS + OTHER_LABEL_HEADERS)
+    """Whether the file is an output of `tag`, in any of its formats."""
+    first = (text := _head(path)).partition("\n")[0].rstrip()
+    if results_format(path) != "csv":
+        return text.startswith(PLAYLIST_HEADER) or results_format(path) is not None
+    # Saved by a spreadsheet, or with a column of labels added, it has become somebody's table.
+    added = {header_key(name).rstrip("0123456789") for name in first.split(",")[4:]}
+    is_ours = first.startswith("path,duration,instruments,timeline,")
+    return is_ours and not added.intersection(LABEL_HEADERS + OTHER_LABEL_HEADERS)
+
+
+def results_format(path: Path) -> str | None:
+    """Whether a file holds records of `tag` as "json" (a list or lines), "csv" or "table"."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113
+        return None
+    first = (text := _head(path)).partition("\n")[0]
+    if _RESULTS_HEADER.match(first):
+        return "csv"
     if first.split() == ["file", "length", "instruments"]:
-        return True
+        return "table"
     try:
         record, _ = json.JSONDecoder().raw_decode(text.lstrip("[ \r\n"))
     except (ValueError, RecursionError):
-        return text.startswith('{"path": ') and "\n" not in text  # A kill cut the only line short.
-    keys = set(record) if isinstance(record, dict) else set()
-    return keys >= {"path", "instruments", "scores"} or keys == {"path", "error"}
+        is_torn = text.startswith('{"path": ') and "\n" not in text  # By a kill.
+        return "json" if is_torn or text == "[\n]\n" else None
+    keys = set(record) - {"track", "title", "start", "end"} if isinstance(record, dict) else set()
+    return (
+        "json" if keys >= {"path", "instruments", "scores"} or keys == {"path", "error"} else None
+    )
 
 
 def is_tag_page(path: Path) -> bool:
@@ -110,6 +126,8 @@ def _refuse_if_data(path: Path) -> None:
         content = "audio" if _AUDIO.match(start) else "data"
     elif text.lstrip().startswith(("{", "[")):
         content = "JSON data"
+    elif text.startswith("#EXTM3U") or path.suffix.lower() in (".m3u", ".m3u8", ".cue"):
+        content = "a list of tracks"
     elif _is_table(path, text):
         content = "a table"
     else:

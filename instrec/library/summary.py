@@ -1,11 +1,23 @@
 """What tagging a library has done."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from instrec.console import printable
+from instrec.console import print_table, printable
 from instrec.inference.class_map import ClassMap
+from instrec.library.question import Question
+from instrec.library.records import Record
+
+
+@dataclass
+class Tally:
+    """The records that have an instrument, those that it leads, and the former's total length."""
+
+    records: int = 0
+    leads: int = 0
+    seconds: float = 0.0
 
 
 @dataclass
@@ -22,17 +34,59 @@ class Summary:
         unwritten: Those whose "tags" or "labels" could not be written.
         kept_tags: Those whose field INSTRUMENTS somebody else had set.
         class_map: How the model's classes became the answers' labels, if others were asked for.
+        closed_set: The classes of a trained model that always picks one of them.
+        moved: Those whose saved result was found under an old name.
+        pruned: Those that are gone, and whose results were dropped.
+        records: Of files and tracks, all that the question was put to.
+        matches: Those of them that were read, and that match it.
+        instruments: What each instrument comes to among the matches, the most common first.
     """
 
     files: int
-    passed_over: Counter[str]
-    unreadable_folders: dict[Path, str]
+    passed_over: Counter[str] = field(default_factory=Counter)
+    unreadable_folders: dict[Path, str] = field(default_factory=dict)
     skipped: int = 0
     unread: int = 0
     written: Counter[str] = field(default_factory=Counter)
     unwritten: Counter[str] = field(default_factory=Counter)
     kept_tags: int = 0
     class_map: ClassMap | None = None
+    closed_set: list[str] | None = None
+    moved: int = 0
+    pruned: int = 0
+    records: int = 0
+    matches: int = 0
+    instruments: dict[str, Tally] = field(default_factory=dict)
+
+    def counted(self, records: Iterable[Record], question: Question) -> Iterator[Record]:
+        """Pass on the records that match, and count them."""
+        tallies = defaultdict[str, Tally](Tally)
+        for record in records:
+            self.records += 1
+            if question.matches(record):
+                self.matches += record.error is None
+                for name in record.instruments:
+                    tally = tallies[name]
+                    tally.records += 1
+                    tally.leads += name == record.lead
+                    tally.seconds += record.duration
+                yield record
+        self.instruments = dict(sorted(tallies.items(), key=lambda e: (-e[1].records, e[0])))
+
+    def print(self) -> None:
+        """The table of `--summary`."""
+        rows = [
+            (
+                name,
+                str(n.records),
+                f"{n.records / self.matches:.0%}",
+                str(n.leads),
+                _clock(n.seconds),
+            )
+            for name, n in self.instruments.items()
+        ]
+        header = "instrument", "recordings", "share", "as lead", "length"
+        print_table(header, rows, f"{self.matches} of {self.records} recordings")
 
     @property
     def notes(self) -> list[str]:
@@ -44,6 +98,7 @@ class Summary:
                 ("the model's other classes", self.class_map.not_labelled),
             ):
                 notes += [f"The answers leave out {what}: {', '.join(names)}."] * bool(names)
+        notes += [closed_set_note(self.closed_set)] if self.closed_set else []
         notes += [
             f"Wrote the {kind} of {count} of {self.files} files."
             for kind, count in self.written.items()
@@ -70,3 +125,16 @@ class Summary:
         if self.unread:
             problems.append(f"{self.unread} of {self.files} files could not be read.")
         return problems
+
+
+def closed_set_note(names: list[str]) -> str:
+    return (
+        f"This model always picks one of its {len(names)} classes "
+        f"({', '.join(names[:3])}{', ...' * (len(names) > 3)}), even where none of them plays. "
+        "add_classes.yaml trains one that can tell."
+    )
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

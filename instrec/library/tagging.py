@@ -2,28 +2,32 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
-from instrec.errors import InstrecError, suggest
-from instrec.files.outputs import Output, check_outputs, is_results, is_tag_page, model_files
-from instrec.files.storage import open_text
+from instrec.console import printable, quote, say
+from instrec.errors import InstrecError
+from instrec.files.outputs import model_files, results_format
 from instrec.inference.aggregation import Aggregation
 from instrec.inference.class_map import UserMap
+from instrec.library.answer import Answer
 from instrec.library.batch import TaggingJob
-from instrec.library.formats import FORMATS, write_results
+from instrec.library.cue import find_albums
 from instrec.library.inputs import Inputs
-from instrec.library.journal import Journal, Record
+from instrec.library.journal import Journal
 from instrec.library.labels import LabelFolder
-from instrec.library.summary import Summary
+from instrec.library.moves import folders_of, merge_names
+from instrec.library.question import Names, Question
+from instrec.library.records import Record
+from instrec.library.saved import SavedResults, are_results
+from instrec.library.summary import Summary, closed_set_note
 
 
 def tag_library(
     paths: str | Path | Sequence[str | Path],
-    output: str | Path | TextIO,
+    output: str | Path | TextIO | None = None,
     *,
     model: str | Path | Sequence[str | Path] = "music",
     device: str = "auto",
@@ -37,42 +41,69 @@ def tag_library(
     timeline: bool = False,
     format: str | None = None,
     resume: bool = False,
-    only: str | Sequence[str] = (),
+    prune: bool = False,
+    cue: bool = False,
+    only: Names = (),
+    without: Names = (),
+    lead: Names = (),
     report: str | Path | None = None,
     labels: str | Path | None = None,
     write_tags: bool = False,
     overwrite_tags: bool = False,
 ) -> Summary:
-    """Tag files, folders and playlists, and write the results to a file or an open stream.
+    """Tag files, folders and playlists, or question saved results.
 
+    The results go to `output`, a file or an open stream, and are counted in the summary.
     The options are the flags of `instrec tag`; those up to `trust_code` go to `Recognizer.load`.
     A wrong call raises `InstrecError`. A file that fails is only counted in the summary.
     """
-    file = Path(output) if isinstance(output, str | os.PathLike) else None
-    if resume and file is None:
+    arguments, models = [os.fspath(each) for each in _listed(paths)], _listed(model)
+    answer = Answer(output, format, Question.of(only, without, lead), timeline, report)
+    if are_results(arguments):
+        for_audio = {"model": models != ["music"], "aggregation": aggregation, "families": families}
+        for_audio |= {"classes": classes, "class-map": class_map, "audio-track": audio_track}
+        for_audio |= {"resume": resume, "prune": prune, "labels": labels}
+        for_audio |= {"write-tags": write_tags, "overwrite-tags": overwrite_tags}
+        if flag := next(filter(for_audio.get, for_audio), None):
+            raise InstrecError(
+                f"--{flag} needs the audio, but {arguments[0]} holds saved results. "
+                f"Name the music, with --output {quote(arguments[0])} --resume."
+            )
+        return _question(arguments, thresholds, answer)
+    if resume and answer.file is None:
         raise InstrecError("--resume needs --output FILE, to know what is finished.")
+    if prune and not resume:
+        raise InstrecError("--prune needs --output FILE and --resume.")
     if audio_track is not None and audio_track < 1:
         raise InstrecError("--audio-track counts from 1.")
-    suffix = file.suffix.lower()[1:] if file else ""
-    if (form := format or (suffix if suffix in FORMATS else "table")) not in FORMATS:
-        raise InstrecError(f"There is no format {form!r}. {suggest(form, FORMATS)}")
-    arguments, models = [os.fspath(each) for each in _listed(paths)], _listed(model)
-    inputs, page = Inputs.of(arguments), Path(report) if report else None
+    if audio_track is not None and cue:
+        raise InstrecError("--cue reads each file's default sound track, so not --audio-track.")
+    inputs = Inputs.of(arguments, cue)
     summary = Summary(len(inputs.files), inputs.passed_over, inputs.unreadable)
-    if not inputs.files:
-        if inputs.unreadable:
-            return summary
-        places = ", ".join("standard input" if each == "-" else each for each in arguments)
-        raise InstrecError(" ".join([f"There are no audio files in {places}.", *summary.notes]))
 
-    with Journal(file, form, resume) as journal:
-        outputs = [Output(file, is_results), Output(journal.progress_file, is_results)]
+    with Journal(answer.file, answer.form, resume) as journal:
         used: list[str | Path] = [*inputs.files, *inputs.playlists]
         used += [each for name in models for each in model_files(os.fspath(name))]
         used += [each for each in (classes, class_map) if isinstance(each, str | Path)]
-        check_outputs([*outputs, Output(page, is_tag_page)], used)
+        answer.check(journal, used)
         label_folder = LabelFolder(Path(labels), inputs.sources) if labels else None
         journal.lock()
+        journal.read(write_tags or overwrite_tags)
+        away = _out_of_reach(inputs, journal, answer.question)
+        if not inputs.files and not away:
+            if inputs.unreadable:
+                return summary
+            places = ", ".join("standard input" if each == "-" else each for each in arguments)
+            raise InstrecError(" ".join([f"There are no audio files in {places}.", *summary.notes]))
+        files = [path for path in inputs.files if path not in away]
+        if answer.question and answer.form != "m3u":
+            journal.read_rows(files)
+            journal.keeps_all |= any(journal) or bool(answer.file and results_format(answer.file))
+        if resume:
+            files = merge_names(journal, files)
+        elif not journal.keeps_all:
+            journal.clear()
+        summary.files = len(files)
 
         from instrec.inference.recognizer import Recognizer
 
@@ -87,59 +118,107 @@ def tag_library(
             audio_track=audio_track,
             trust_code=trust_code,
         )
-        names, summary.class_map = recognizer.class_names, recognizer.class_map
-        for name in (wanted := [str(each) for each in _listed(only)]):
-            if name not in names:
-                raise InstrecError(f"The model has no class {name!r}. {suggest(name, names)}")
+        summary.class_map = recognizer.class_map
+        answer.question.check(recognizer.class_names)
+        answer.spare_corrections(recognizer.class_names)
+        if recognizer.closed_set and (write_tags or overwrite_tags):
+            say(closed_set_note(recognizer.class_names))
+            say("Warning: --write-tags will write one of them into nearly every file.")
+        elif recognizer.closed_set and models != ["notes"]:
+            summary.closed_set = recognizer.class_names
+        searched = [folder for folder, has_audio in inputs.folders.items() if has_audio]
         batch = TaggingJob(
             recognizer,
             journal,
             summary,
-            timeline=bool(timeline or page or labels),
-            only=frozenset(wanted),
+            timeline=bool(timeline or report or labels),
+            question=answer.question,
+            albums=find_albums([p for p in files if p not in inputs.albums] * cue) | inputs.albums,
+            prune=[*searched, *files] if prune else None,
             labels=label_folder,
             write_tags=write_tags or overwrite_tags,
             overwrite_tags=overwrite_tags,
-            keep=bool(file or page),
+            keep=bool(answer.file or report),
             new_options=any(e is not None for e in (thresholds, audio_track, summary.class_map)),
         )
-        _write_results(batch, inputs.files, output, timeline)
-        if page:
-            _write_page(batch, inputs.files, page)
+        _tag(batch, files, answer)
     return summary
+
+
+def read_results(
+    paths: str | Path | Sequence[str | Path],
+    *,
+    only: Names = (),
+    without: Names = (),
+    lead: Names = (),
+    thresholds: float | Mapping[str, float] | None = None,
+) -> list[Record]:
+    """The records in files that `tag` has saved, or those of them that match a question."""
+    for path in (files := _listed(paths)):
+        if not are_results([path]):
+            raise InstrecError(f"{path} is no file with results of `tag`.")
+    question = Question.of(only, without, lead)
+    return list(filter(question.matches, SavedResults(files, question, thresholds)))
 
 
 def _listed(items: str | Path | Sequence[str | Path]) -> list[str | Path]:
     return [items] if isinstance(items, str | os.PathLike) else list(items)
 
 
-def _write_results(
-    batch: TaggingJob, paths: Sequence[str], output: str | Path | TextIO, timeline: bool
-) -> None:
+def _out_of_reach(inputs: Inputs, journal: Journal, question: Question) -> set[str]:
+    """The named folders that have saved results but are missing or empty, as if unplugged."""
+    if not any(journal):
+        return set()
+    places = [folder for folder, has_audio in inputs.folders.items() if not has_audio]
+    missing = [path for path in inputs.files if not os.path.exists(path)]  # noqa: PTH110
+    away = folders_of(journal, [*places, *missing])
+    if question and not journal.resume:
+        away += filter(journal.__contains__, missing)
+    for place in map(printable, away):
+        if not journal.resume:
+            raise InstrecError(
+                f"{place} is missing or empty, and its results in {journal.output} would be lost. "
+                "Plug its disk in, or add --resume."
+            )
+        say(f"{place} is missing or empty, so its saved results are used.")
+    return set(away)
+
+
+def _tag(batch: TaggingJob, paths: Sequence[str], answer: Answer) -> None:
     journal, names = batch.journal, batch.recognizer.class_names
-    whole = not batch.only
-
-    def shown(records: Iterable[Record]) -> Iterator[Record]:
-        nonlocal whole
-        for record in filter(batch.is_wanted, records):
-            if record.timeline is not None and not timeline:
-                record, whole = replace(record, timeline=None), False
-            yield record
-
-    with closing(batch.run(paths, whole and batch.timeline == timeline)) as records:
-        if not isinstance(output, str | os.PathLike):
-            write_results(output, journal.form, shown(records), paths, names)
-            return
+    is_whole = not answer.question and batch.timeline == answer.timeline
+    with closing(batch.run(paths, is_whole)) as records:
+        if answer.file is None:
+            answer.write(records, batch.summary, paths, names, bool(batch.albums))
         deque(records, maxlen=0)
-    journal.end_log()
-    with open_text(output) as file:
-        write_results(file, journal.form, shown(journal.all_records(paths)), paths, names)
-    journal.finish(whole)
+    if answer.file is not None:
+        journal.end_log()
+        whole = answer.write(journal.listed(paths), batch.summary, paths, names, journal.has_tracks)
+        journal.finish(whole)
+    answer.write_page(journal.listed(paths))
 
 
-def _write_page(batch: TaggingJob, paths: Sequence[str], page: Path) -> None:
-    from instrec.library.tag_page import page_parts
-
-    wanted = filter(batch.is_wanted, batch.journal.all_records(paths))
-    with open_text(page) as file:
-        file.writelines(page_parts(wanted, page))
+def _question(
+    paths: Sequence[str], thresholds: float | Mapping[str, float] | None, answer: Answer
+) -> Summary:
+    saved, summary = SavedResults(paths, answer.question, thresholds), Summary(0)
+    is_whole, is_csv = not answer.question and thresholds is None, answer.form == "csv"
+    with Journal(answer.file, answer.form, resume=False) as journal:
+        answer.check(journal, [*paths, *saved.files])
+        journal.lock()
+        if answer.file:
+            saved.check_spares(answer.file, is_whole and answer.form in ("json", "jsonl"))
+        for file in saved.files:
+            if file.suffix == ".progress":
+                say(f"Reading {printable(file)} too, which holds what the output leaves out.")
+        if answer.page and not answer.form:  # Then one pass does for the page and the summary.
+            answer.write_page(summary.counted(saved, answer.question))
+        else:
+            names = saved.class_names if is_csv else []
+            shown = [str(each.path) for each in saved.head]
+            records = saved.answers() if answer.form in ("json", "jsonl") else saved
+            answer.write(records, summary, shown, names, is_csv and saved.has_tracks)
+            answer.write_page(saved)
+        journal.finish(output_is_whole=True)
+    summary.files = saved.file_count
+    return summary

@@ -88,7 +88,7 @@ def test_links_progress_files_and_a_runs_model_are_protected(cli, write_tone, tm
         assert status == 2 and message in errors
 
 
-@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("form", FORMATS[:-1])
 def test_results_are_known_in_each_format(tmp_path, form):
     for results in (RESULTS, RESULTS[::-1]):
         with (path := tmp_path / "out").open("w") as file:

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from instrec.errors import InstrecError
+from instrec.inference.result import Result
+from instrec.library.formats import write_results
 from instrec.library.inputs import Inputs
 
 SONGS = [os.path.normpath(name) for name in ("music/é #1.mp3", "music/b.flac")]
@@ -71,3 +73,33 @@ def test_playlists_may_nest_to_any_depth():
         Path(f"{depth}.m3u").write_text(f"{depth + 1}.m3u")
     Path(f"{last}.m3u").write_text(SONGS[1])
     assert Inputs.of(["0.m3u"]).files == SONGS[1:]
+
+
+@pytest.mark.parametrize(("name", "codec"), [("Зима.mp3", "cp1251"), ("さくら.mp3", "cp932")])
+def test_the_file_on_the_disk_decides_a_playlists_code_page(name, codec):
+    Path(name).touch()
+    Path("a.m3u").write_bytes(f"{name}\r\n".encode(codec))
+    assert Inputs.of(["a.m3u"]).files == [name]
+
+
+@pytest.mark.parametrize("entry", ["music%2F%C3%A9%20%231.mp3", "music%5C%E9%20%231.mp3"])
+def test_names_may_be_percent_encoded_or_quoted(entry):
+    Path("a.m3u").write_text(f'{entry}\n"music/b.flac"\n')
+    assert Inputs.of(["a.m3u"]).files == SONGS
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid some of the names")
+@pytest.mark.parametrize("playlist", ["a.m3u", "lists/a.m3u8", "link/a.m3u"])
+def test_a_written_playlist_reads_back(playlist):
+    Path("lists/deep").mkdir()
+    Path("link").symlink_to("lists/deep")
+    odd = ["#1.mp3", " a.mp3 ", "a\nb.mp3", "a%20b.mp3", "a b.mp3", "a\\b", "caf\udce9.mp3", '"q"']
+    names = [*SONGS, *odd, "file:/a.mp3", str(Path("whole.mp3").absolute())]
+    for name in names:
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).touch()
+    results = [*(Result(name, 1) for name in names), Result("bad.mp3", error="empty")]
+    with Path(playlist).open("w", encoding="utf-8") as file:
+        write_results(file, "m3u", results, [], [], folder=Path(playlist).parent)
+    read = Inputs.of([playlist]).files
+    assert list(map(os.path.realpath, read)) == list(map(os.path.realpath, names))

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import shutil
-from functools import cache
 from pathlib import Path
 
 import mutagen
@@ -17,30 +16,6 @@ from instrec.library.labels import LabelFolder
 from instrec.tags.write import write_instruments
 
 A, B = FILES = [os.path.normpath(name) for name in ("music/a/0.wav", "music/b/0.wav")]
-load = cache(lambda model, options, load=Recognizer.load: load(list(model), **json.loads(options)))
-
-
-@pytest.fixture
-def tag(cli, clips, tmp_path, monkeypatch):
-    """`instrec tag` on two notes. `tag.asked` holds the files that the last call listened to."""
-    monkeypatch.chdir(tmp_path)
-    for file, name in zip(FILES, ("cello", "flute"), strict=True):
-        Path(file).parent.mkdir(parents=True)
-        shutil.copy(clips / name / "0.wav", file)
-    tag_files = Recognizer.tag_files
-
-    def run(*args, paths=("music",)):
-        return cli("tag", *paths, "--model=notes", *args)
-
-    def watched(self, paths, **options):
-        run.asked = paths
-        return tag_files(self, paths, **options)
-
-    monkeypatch.setattr(Recognizer, "tag_files", watched)
-    monkeypatch.setattr(
-        Recognizer, "load", lambda m, **options: load(tuple(m), json.dumps(options))
-    )
-    return run
 
 
 def records(text):
@@ -53,14 +28,6 @@ def saved(name="out.jsonl"):
 
 def field(path):
     return str(mutagen.File(path).get("TXXX:INSTRUMENTS", ""))
-
-
-@pytest.fixture
-def found(tag):
-    """The instrument of each file."""
-    [first], [second] = (each["instruments"] for each in records(tag("--format=jsonl")[1]))
-    assert first != second
-    return first, second
 
 
 def test_a_threshold_acts_on_the_list_and_on_the_timeline(tag, found):
@@ -308,3 +275,48 @@ def test_python_does_what_the_command_does(tag):
         summary = tag_library("music", "out.jsonl", model="notes", resume=True)
         assert (summary.files, summary.skipped, summary.unread) == (3, skipped, 1)
     assert summary.problems == ["1 of 3 files could not be read."]
+
+
+@pytest.mark.parametrize("again", [["--resume"], []])
+@pytest.mark.parametrize("edit", ["instrument", "first row", "spreadsheet"])
+def test_a_corrected_csv_is_not_overwritten(tag, found, edit, again):
+    for threshold in ("1", "0.01"):
+        assert tag("--output=out.csv", "--threshold", threshold, *again)[0] == 0
+    header, first, second = Path("out.csv").read_text().splitlines(keepends=True)
+    corrected = {
+        "instrument": header + first + second.replace(found[1], f"{found[1]};viola", 1),
+        "first row": header + second,
+        "spreadsheet": (header + first + second).replace(",", ";"),
+    }[edit]
+    Path("out.csv").write_text(corrected)
+    status, _, errors = tag("--output=out.csv", *again)
+    assert status == 2 and "not overwritten" in errors and Path("out.csv").read_text() == corrected
+
+
+def test_a_csv_that_is_corrected_during_a_call_is_not_overwritten(tag, monkeypatch):
+    tag("--output=out.csv")
+    corrected, result = Path("out.csv").read_text().replace("0.6,", "0.6,tuba;"), Recognizer._result
+
+    def meanwhile(*args):
+        Path("out.csv").write_text(corrected)
+        return result(*args)
+
+    monkeypatch.setattr(Recognizer, "_result", meanwhile)
+    assert tag("--output=out.csv")[0] == 2 and Path("out.csv").read_text() == corrected
+
+
+def test_a_csv_without_stamps_is_judged_by_its_scores(tag, found):
+    rows = [line.split(",") for line in tag("--format=csv")[1].splitlines()]
+    old = "".join(",".join(row[:6] + row[rows[0].index("stamp") + 1 :]) + "\n" for row in rows)
+    for corrected in (
+        old.replace(f"0.6,{found[0]}", f"0.6,tuba;{found[0]}"),
+        old.replace("tuba", "kazoo"),
+    ):
+        Path("out.csv").write_text(corrected)
+        assert tag("--output=out.csv")[0] == 2 and Path("out.csv").read_text() == corrected
+    Path("out.csv").write_text(old, newline="")
+    assert tag("--output=out.csv")[0] == 0 and Path("out.csv.bak").read_text() == old
+
+
+def test_a_model_that_always_picks_a_class_says_so_before_it_writes_tags(tag):
+    assert "nearly every file" in tag("--write-tags")[2] and "always picks" not in tag()[2]
