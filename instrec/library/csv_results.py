@@ -88,7 +88,8 @@ def could_be_unchanged(file: Path, class_names: Sequence[str]) -> bool:
     with file.open("rb") as lines:
         if lines.readline() != header:
             return False
-    lowest_found, highest_missed = defaultdict(lambda: 1.0), defaultdict(float)
+    lowest_found = defaultdict[str, float](lambda: 1.0)
+    highest_missed = defaultdict[str, float](float)
     names_the_best = True  # Some models name one instrument, whatever the others score.
     try:
         records = list(read_csv(file, listed_score=math.nan))

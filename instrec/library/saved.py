@@ -94,9 +94,9 @@ class SavedResults:
 
     def check_spares(self, output: Path, is_whole: bool) -> None:
         """Refuse an output that holds results of tagging, unless these include all of them."""
-        if results_format(output) != "json" and not progress_file(output).exists():
+        if "json" not in (results_format(output), results_format(progress_file(output))):
             return
-        theirs = SavedResults([output], Question()) if are_results([output]) else []
+        theirs = SavedResults([output], Question())
         lost = {each.path for each in theirs if "model" in (each.stamp or {})}
         if lost and is_whole:
             lost -= {each.path for each in self}

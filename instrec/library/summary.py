@@ -12,7 +12,7 @@ from instrec.library.records import Record
 
 
 @dataclass
-class Tally:
+class InstrumentCount:
     """The records that have an instrument, those that it leads, and the former's total length."""
 
     records: int = 0
@@ -56,22 +56,22 @@ class Summary:
     pruned: int = 0
     records: int = 0
     matches: int = 0
-    instruments: dict[str, Tally] = field(default_factory=dict)
+    instruments: dict[str, InstrumentCount] = field(default_factory=dict)
 
     def counted(self, records: Iterable[Record], question: Question) -> Iterator[Record]:
         """Pass on the records that match, and count them."""
-        tallies = defaultdict[str, Tally](Tally)
+        counts = defaultdict[str, InstrumentCount](InstrumentCount)
         for record in records:
             self.records += 1
             if question.matches(record):
                 self.matches += record.error is None
                 for name in record.instruments:
-                    tally = tallies[name]
-                    tally.records += 1
-                    tally.leads += name == record.lead
-                    tally.seconds += record.duration
+                    count = counts[name]
+                    count.records += 1
+                    count.leads += name == record.lead
+                    count.seconds += record.duration
                 yield record
-        self.instruments = dict(sorted(tallies.items(), key=lambda e: (-e[1].records, e[0])))
+        self.instruments = dict(sorted(counts.items(), key=lambda e: (-e[1].records, e[0])))
 
     def print(self) -> None:
         """The table of `--summary`."""

@@ -60,9 +60,9 @@ def tag_library(
     arguments, models = [os.fspath(each) for each in _listed(paths)], _listed(model)
     answer = Answer(output, format, Question.of(only, without, lead), timeline, report)
     if are_results(arguments):
-        for_audio = {"model": models != ["music"], "aggregation": aggregation, "families": families}
+        for_audio: dict[str, object] = {"model": models != ["music"], "aggregation": aggregation}
         for_audio |= {"classes": classes, "class-map": class_map, "audio-track": audio_track}
-        for_audio |= {"resume": resume, "prune": prune, "labels": labels}
+        for_audio |= {"families": families, "resume": resume, "prune": prune, "labels": labels}
         for_audio |= {"write-tags": write_tags, "overwrite-tags": overwrite_tags}
         if flag := next(filter(for_audio.get, for_audio), None):
             raise InstrecError(

@@ -64,7 +64,7 @@ def _record(path: str, track: Track, result: Result) -> Record:
     if track.end is not None and (result.error or abs(track.end - end) < 0.001):
         end = track.end  # Rounded as the next track's start is.
     return Record(
-        **vars(result) | {"path": path},
+        **vars(replace(result, path=path)),
         track=track.number,
         title=track.title,
         start=round(track.start, 3),
