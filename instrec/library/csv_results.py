@@ -4,17 +4,20 @@ The column `stamp` is a running checksum of the cells, so that an edit shows in 
 """
 
 import csv
+import io
 import math
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from itertools import compress
+from operator import itemgetter
 from pathlib import Path
 
 from instrec.errors import InstrecError
-from instrec.files.tables import Row, csv_line, csv_text, header_key, open_table, parse_number
+from instrec.files.numbers import parse_number
+from instrec.files.tables import csv_line, csv_text, read_text
 from instrec.inference.result import Result
 from instrec.inference.timeline import Span
 from instrec.instruments import canonical
@@ -31,6 +34,7 @@ _COLUMNS: tuple[str, ...] = (
 )
 _COLUMNS += ("timeline_scores",)
 _NOT_CLASSES = (*_COLUMNS, *TRACK_FIELDS, "stamp", "")
+_SEPARATOR = re.compile("[;,|]")
 _SPAN = re.compile(r"(.+) (\d[\d.e+]*)-(\d[\d.e+]*)")
 
 
@@ -113,30 +117,40 @@ def read_csv(file: Path, listed_score: float = 1.0) -> Iterator[Record]:
 
     An instrument that somebody has typed, and that has no column, gets `listed_score`.
     """
-    table = open_table(file, [set(_COLUMNS[:3]).issubset], "the columns of `tag`")
-    columns = {name: table.find([header_key(name)]) for name in (*_COLUMNS, *TRACK_FIELDS)}
-    classes = {_text(name): i for i, name in enumerate(table.header) if name not in _NOT_CLASSES}
-    for row, (_, cells) in zip(table.rows(columns), table.records, strict=True):
-        if not row["path"]:
-            continue
-        scores = _scores({name: cells[i] for name, i in classes.items() if i < len(cells)})
-        typed = filter(None, map(str.strip, re.split("[;,|]", _text(row["instruments"]))))
-        found = [name if name in scores else canonical(name) for name in typed]
-        lead = row["lead"] if row["lead"] in scores else canonical(row["lead"])
-        yield Record(
-            _text(row["path"]),
-            _seconds(row, "duration") or 0.0,
-            found,
-            dict.fromkeys(found, listed_score) | scores,
-            _spans(row) or None,
-            row["warning"] or None,
-            None if found else row["error"] or None,
-            lead if lead in found else None,
-            track=int(row.number("track")) if row["track"] else None,
-            title=_text(row["title"]) or None,
-            start=_seconds(row, "start"),
-            end=_seconds(row, "end"),
-        )
+    text = read_text(file)
+    rows = csv.reader(io.StringIO(text), delimiter=text.partition("duration")[0].rstrip('"')[-1])
+    try:
+        header = [_text(name.strip()) for name in next(rows)]
+        is_class = [name not in _NOT_CLASSES for name in header]
+        names = list(compress(header, is_class))
+        fields = {name: header.index(name) for name in _NOT_CLASSES if name in header}
+        for cells in rows:
+            if cells and cells[0]:
+                cells += [""] * (len(header) - len(cells))
+                row = defaultdict(str, {name: cells[index] for name, index in fields.items()})
+                yield _record(row, _scores(names, list(compress(cells, is_class))), listed_score)
+    except (csv.Error, ValueError) as error:
+        raise InstrecError(f"{file}, line {rows.line_num}: {error}.") from error
+
+
+def _record(row: Mapping[str, str], scores: dict[str, float], listed_score: float) -> Record:
+    typed = filter(None, map(str.strip, _SEPARATOR.split(_text(row["instruments"]))))
+    found = [name if name in scores else canonical(name) for name in typed]
+    lead = row["lead"] if row["lead"] in scores else canonical(row["lead"])
+    return Record(
+        _text(row["path"]),
+        _number(row["duration"]) or 0.0,
+        found,
+        {name: listed_score for name in found if name not in scores} | scores,
+        _spans(row["timeline"], row["timeline_scores"]) if row["timeline"] else None,
+        row["warning"] or None,
+        None if found else row["error"] or None,
+        lead if lead in found else None,
+        track=int(row["track"]) if row["track"] else None,
+        title=_text(row["title"]) or None,
+        start=_number(row["start"]),
+        end=_number(row["end"]),
+    )
 
 
 def _text(cell: str) -> str:
@@ -144,27 +158,27 @@ def _text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and csv_text(cell[1:]) == cell else cell
 
 
-def _seconds(row: Row, column: str) -> float | None:
-    return row.seconds(column) if row[column] else None
+def _number(cell: str) -> float | None:
+    return float(cell.replace(",", ".")) if cell else None
 
 
-def _scores(cells: dict[str, str]) -> dict[str, float]:
+def _scores(names: Sequence[str], cells: Sequence[str]) -> dict[str, float]:
     """Strongest first. The columns that somebody has added hold no scores."""
     try:
-        numbers = list(map(float, cells.values()))
+        numbers = list(map(float, cells))
     except ValueError:
-        numbers = list(map(parse_number, cells.values()))
-    scores = {name: score for name, score in zip(cells, numbers, strict=True) if 0 <= score <= 1}
-    return {name: scores[name] for name in sorted(scores, key=scores.__getitem__, reverse=True)}
+        numbers = [parse_number(cell) if cell else math.nan for cell in cells]
+    scores = [each for each in zip(names, numbers, strict=True) if 0 <= each[1] <= 1]
+    return dict(sorted(scores, key=itemgetter(1), reverse=True))
 
 
-def _spans(row: Row) -> list[Span]:
-    spans = []
-    for text in filter(None, _text(row["timeline"]).split(";")):
+def _spans(timeline: str, scores: str) -> list[Span]:
+    texts, spans = list(filter(None, _text(timeline).split(";"))), []
+    numbers = list(map(_number, scores.split(";")))
+    if len(numbers) != len(texts):  # There are none, or somebody has changed the spans.
+        numbers = [None] * len(texts)
+    for text, score in zip(texts, numbers, strict=True):
         if not (span := _SPAN.fullmatch(text.strip())):
-            raise row.error(f"a span must look like piano 0-61.5, not {text!r}")
-        spans.append(Span(span[1], parse_number(span[2]), parse_number(span[3])))
-    scores = list(map(parse_number, filter(None, row["timeline_scores"].split(";"))))
-    if len(scores) != len(spans):  # There are none, or somebody has changed the spans.
-        return spans
-    return [replace(span, score=score) for span, score in zip(spans, scores, strict=True)]
+            raise ValueError(f"a span must look like piano 0-61.5, not {text!r}")
+        spans.append(Span(span[1], float(span[2]), float(span[3]), score))
+    return spans

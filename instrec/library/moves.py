@@ -5,6 +5,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
@@ -17,6 +18,7 @@ from instrec.tags.layout import sound_checksum, sound_size
 
 # Systems make a folder here for each disk, and remove it with the disk.
 _PLACES_OF_DISKS = re.compile(r"/Volumes|/mnt|(/run)?/media(/[^/]+)?|/run/user/\d+/gvfs")
+_DISKS_BY_UUID = Path("/dev/disk/by-uuid")
 
 
 def merge_names(journal: Journal, paths: Sequence[str]) -> list[str]:
@@ -101,9 +103,17 @@ def folders_of(paths: Iterable[str], places: Sequence[str]) -> list[str]:
 
 
 def disk_of(folder: str | Path) -> str:
-    """Where the disk that holds the folder is mounted."""
+    """Where the folder's disk is mounted, and which disk that is, as another may take its place."""
     real = Path(os.path.realpath(folder))
-    return str(next(filter(os.path.ismount, (real, *real.parents)), real.anchor))
+    mount = next(filter(os.path.ismount, (real, *real.parents)), real.anchor)
+    with suppress(OSError):
+        device = os.stat(mount).st_dev
+        if sys.platform == "win32":  # There, it is the volume's serial number.
+            return f"{mount} {device}"
+        for link in _DISKS_BY_UUID.iterdir():
+            if link.stat().st_rdev == device:
+                return f"{mount} {link.name}"
+    return str(mount)
 
 
 def is_deleted(path: str, disk: str | None) -> bool:

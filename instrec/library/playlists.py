@@ -66,8 +66,9 @@ def spellings(entry: str) -> Iterator[str]:
         yield name
         yield unicodedata.normalize("NFC", name)
         yield unicodedata.normalize("NFD", name)
-        with suppress(UnicodeError):  # The name on the disk is in a legacy code page.
-            yield os.fsdecode(name.encode("cp1252"))
+        for codec in ("utf-8", "cp1252"):  # The name on the disk may not be in the locale's.
+            with suppress(UnicodeError):
+                yield os.fsdecode(name.encode(codec))
         with suppress(UnicodeError):  # The escapes stand for bytes in one.
             yield name.encode(errors="surrogateescape").decode("cp1252")
 

@@ -5,7 +5,7 @@
 | `model` | The recognizer's fingerprint |
 | `sound` | A checksum of the file without its tags |
 | `file` | Its size and times, which spare reading it while they are equal |
-| `disk` | Where its disk is mounted, which tells a deleted file from an unplugged one |
+| `disk` | Its disk, which tells a deleted file from an unplugged one |
 | `cwd` | The working folder, if the path is relative |
 | `tags` | The text that `--write-tags` left in the file |
 """

@@ -78,6 +78,8 @@ def tag_library(
         raise InstrecError("--audio-track counts from 1.")
     if audio_track is not None and cue:
         raise InstrecError("--cue reads each file's default sound track, so not --audio-track.")
+    if not cue and any(each.lower().endswith(".cue") for each in arguments):
+        say("A CUE sheet is read only with --cue.")
     inputs = Inputs.of(arguments, cue)
     summary = Summary(len(inputs.files), inputs.passed_over, inputs.unreadable)
 

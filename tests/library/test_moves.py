@@ -3,11 +3,14 @@
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from instrec import read_results
+from instrec.library import moves
 from instrec.library.journal import Journal
 from instrec.tags.write import read_instruments, write_instruments
 
@@ -107,3 +110,14 @@ def test_what_is_out_of_reach_inside_the_library_is_not_pruned(tag, monkeypatch,
     else:
         shutil.rmtree("disk" if kind == "link" else A.parent)
     assert "Kept those of 1" in tag(*RESUME, "--prune")[2] and set(saved()) == {A, B}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows tells disks by their serial numbers")
+def test_another_disk_in_the_same_place_prunes_nothing(tag, monkeypatch):
+    device = SimpleNamespace(st_rdev=Path().stat().st_dev)
+    link = SimpleNamespace(name="one", stat=lambda: device)
+    monkeypatch.setattr(moves, "_DISKS_BY_UUID", SimpleNamespace(iterdir=lambda: [link]))
+    tag(*RESUME)
+    A.unlink()
+    for link.name, kept in (("other", {A, B}), ("one", {B})):
+        assert tag(*RESUME, "--prune")[0] == 0 and set(saved()) == kept
