@@ -16,6 +16,7 @@ from sklearn.metrics import average_precision_score
 from instrec.data import MixturesDataModule
 from instrec.data.datasets import label_matrices
 from instrec.data.input_spec import InputSpec
+from instrec.inference.decoding import Decoding
 from instrec.inference.model_file import save_model
 from instrec.inference.named import open_model
 from instrec.inference.predict import predict_samples
@@ -23,6 +24,16 @@ from instrec.inference.thresholds import fit_thresholds
 
 # Chosen on the validation songs. Below its own limit, classical music gets an electric guitar.
 LOWEST, HIGHEST = {"*": 0.35, "electric_guitar": 0.45}, 0.5
+# As `benchmarks/music_timelines.py --fit` prints it. Search again for other weights.
+_CHORDS = ("piano", "organ", "synthesizer", "harp", "guitar", "acoustic_guitar", "electric_guitar")
+DECODING = Decoding(
+    faint_slope=0.2,
+    onset=1.3,
+    release=1.0,
+    solo_score=0.8,
+    lead_weights=dict.fromkeys(("drums", "bass", "bass_guitar", "double_bass"), 0.5)
+    | dict.fromkeys(_CHORDS, 0.8),
+)
 
 
 def thresholds(
@@ -54,6 +65,7 @@ def main() -> None:
         print(f"{name:18} threshold {fitted[column]:.2f}  AP on mixtures {precision:.2f}")
     # With its record of clips, instrec would refuse to fine-tune it on Philharmonia's notes.
     model.spec = replace(model.spec, thresholds=fitted, trained_on=None, validated_on=None)
+    model.spec = replace(model.spec, decoding=DECODING)
     save_model(args.output, model)
 
 

@@ -22,6 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--labels", type=Path, metavar="FILE", help="the label table, if it is not found")
     add("--class-map", metavar="FILE", help="which labels the model's classes stand for")
+    add("--timeline", action="store_true", help="also score timelines against labelled spans")
     add("--output", type=Path, metavar="FILE.csv", help="write each clip's truth and scores")
     add("--format", choices=("table", "json"), default="table")
     add("--report", type=Path, metavar="FILE.html", help="write a page with the worst mistakes")
@@ -42,6 +43,7 @@ def main(args: list[str]) -> int:
         class_map=options.class_map,
         output=options.output,
         report=options.report,
+        timeline=options.timeline,
         device=options.device,
         trust_code=options.trust_code,
     )

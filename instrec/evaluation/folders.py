@@ -13,6 +13,7 @@ from instrec.evaluation.metrics import Evaluation
 from instrec.evaluation.predictions import recordings
 from instrec.evaluation.scoring import SplitPredictions, match_classes, predict_clips
 from instrec.evaluation.seen import record_of
+from instrec.evaluation.timelines import TimelineEvaluation, evaluate_timelines
 from instrec.inference.class_map import ClassMap, UserMap
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
@@ -31,6 +32,7 @@ class FolderEvaluation:
         class_map: Which of the model's classes were matched with which labels.
         unreadable: The files that were not scored, each with the cause.
         seen: How many of the clips the model was trained or validated on.
+        timelines: The files' timelines against their labelled spans, if that was asked for.
     """
 
     evaluation: Evaluation
@@ -39,6 +41,7 @@ class FolderEvaluation:
     class_map: ClassMap
     unreadable: dict[str, str]
     seen: int
+    timelines: TimelineEvaluation | None = None
 
     @property
     def left_out(self) -> list[str]:
@@ -54,6 +57,8 @@ class FolderEvaluation:
     def metrics(self) -> dict[str, float]:
         """Under the keys of a run's `metrics.json`, without the split."""
         flat = self.evaluation.flat("") | self.evaluation.rule("")
+        timelines = self.timelines.metrics if self.timelines else {}
+        flat |= {f"/timeline/{key}": value for key, value in timelines.items()}
         return {key[1:]: value for key, value in flat.items()}
 
     @cached_property
@@ -81,9 +86,17 @@ class FolderEvaluation:
 
 
 def evaluate_clips(
-    model: Model | Ensemble, listed: Sequence[Clip], class_map: UserMap | None = None
+    model: Model | Ensemble,
+    listed: Sequence[Clip],
+    class_map: UserMap | None = None,
+    timeline: bool = False,
 ) -> FolderEvaluation:
     """With the model's own aggregation and thresholds. Nothing is fitted."""
+    if timeline and not any(clip.span for clip in listed):
+        raise InstrecError(
+            "To score timelines, the labels need times: the columns start and end in the table, "
+            "or label files beside the audio."
+        )
     labels = sorted({name for clip in listed for name in clip.labels | (clip.known or set())})
     matched = match_classes(model, labels, class_map)
     by_index, unreadable = predict_clips(model, listed)
@@ -102,4 +115,5 @@ def evaluate_clips(
         matched,
         unreadable,
         seen=len(seen_clips(scored.listed, record_of(model))),
+        timelines=evaluate_timelines(model, scored.listed, matched) if timeline else None,
     )

@@ -38,6 +38,7 @@ def evaluate(
     class_map: UserMap | None = None,
     output: str | Path | None = None,
     report: str | Path | None = None,
+    timeline: bool = False,
     device: str = "auto",
     trust_code: bool = False,
 ) -> "FolderEvaluation":
@@ -52,6 +53,7 @@ def evaluate(
         class_map: A file or a dict that gives, for a class of the model, the labels it stands for.
         output: Write each clip's truth and scores to this CSV file.
         report: Write a page with the metrics and the worst mistakes.
+        timeline: Also score each file's timeline against its labelled spans.
         device: A torch device; "auto" is the CPU, and a CUDA GPU once there is much to score.
         trust_code: Let a model file import the classes that it names.
     """
@@ -76,7 +78,7 @@ def evaluate(
 
     from instrec.evaluation.folders import evaluate_clips  # It takes seconds, so errors come first.
 
-    scored = evaluate_clips(loaded, clips, class_map)
+    scored = evaluate_clips(loaded, clips, class_map, timeline)
     if csv:
         each = scored.evaluation
         write_predictions(

@@ -1,6 +1,7 @@
 """A trained model, whichever runtime computes it."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,13 +71,16 @@ class Model:
 
     def clip_scores(self, predictions: Predictions) -> np.ndarray:
         """(classes,) for the whole recording."""
-        return aggregate(predictions[self].scores, self.spec.aggregation)
+        return aggregate(self.window_scores(predictions), self.spec.aggregation)
 
     def window_scores(self, predictions: Predictions) -> np.ndarray:
         """(windows, classes), before aggregation."""
-        return predictions[self].scores
+        own, decoding = predictions[self], self.spec.decoding
+        if decoding is None or own.levels_db is None:
+            return own.scores
+        return decoding.damped(own.scores, own.levels_db)
 
     def frame_scores(self, predictions: Predictions, count: int) -> np.ndarray:
         """(count, classes) over time, on the scale of the thresholds."""
-        frames = predictions[self].frames(count)
+        frames = replace(predictions[self], scores=self.window_scores(predictions)).frames(count)
         return np.where(np.array(self.spec.aggregation) == "s2", relative(frames), frames)

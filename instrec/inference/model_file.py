@@ -28,6 +28,7 @@ _LATER_FIELDS = {
     "bins_per_octave": 12,
     "centred": False,
     "custom": None,
+    "decoding": None,
     "fft": False,
     "last_window": True,
     "normalise_clip": False,
@@ -147,6 +148,7 @@ def _lowest_version(model: Model | Ensemble) -> int:
     spec, features = model.spec, model.spec.features or FeatureSettings()
     if (
         spec.class_paths
+        or spec.decoding
         or spec.network.get("band_patches")
         or spec.network.get("position_columns")
         or 0 in (spec.network.get("picture_rows"), spec.network.get("picture_frames"))

@@ -13,7 +13,7 @@ from instrec.errors import AudioError
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model, Predictions
 from instrec.inference.window_scores import FRAME_SECONDS, WindowScores
-from instrec.inference.windows import Window, Windowing, audible, cut, is_silent, peak
+from instrec.inference.windows import Window, Windowing, audible, cut, is_silent, levels_db, peak
 
 _MAX_WAITING = 64
 
@@ -178,10 +178,12 @@ def _metered(
 
 def _window_scores(model: Model, recording: _Recording) -> WindowScores:
     logits, spans = recording.audible_windows(model.sample_rate)
+    peaks, frame_peaks = np.array(recording.peaks), np.array(recording.frame_peaks)
     return WindowScores(
         logits,
         model.probabilities(logits),
         spans,
         recording.samples / model.sample_rate,
-        audible(np.array(recording.frame_peaks)),
+        audible(frame_peaks),
+        levels_db(peaks[audible(peaks)], frame_peaks),
     )

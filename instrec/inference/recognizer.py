@@ -206,11 +206,20 @@ class Recognizer:
             scores = aggregate(self._renamed(model.window_scores(whole)), songs.aggregation)
         else:
             scores = self._renamed(model.clip_scores(whole))
-        result = summarise(source.path, next(iter(whole.values())).duration, scores, rule)
+        duration, decoding = next(iter(whole.values())).duration, model.spec.decoding
+        result = summarise(source.path, duration, scores, rule, decoding)
         timeline = None
         if over_time is not None:
             frames = self._renamed(model.frame_scores(over_time, frame_count(result.duration)))
-            timeline = spans(frames, rule.class_names, rule.thresholds, result.duration, rule.top)
+            timeline = spans(
+                frames,
+                rule.class_names,
+                rule.thresholds,
+                result.duration,
+                rule.top,
+                decoding,
+                result.instruments,
+            )
         return replace(result, timeline=timeline, warning=source.warning)
 
     def _renamed(self, scores: np.ndarray) -> np.ndarray:

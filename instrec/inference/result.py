@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from instrec.inference.decoding import Decoding
 from instrec.inference.thresholds import decide
 from instrec.inference.timeline import Span
 
@@ -67,17 +68,16 @@ def summarise(
     duration: float,
     scores: np.ndarray,
     rule: "ModelSpec | EnsembleSpec | SongCalibration",
-    lead_scores: np.ndarray | None = None,
+    decoding: Decoding | None = None,
 ) -> Result:
     """The result for (classes,) clip scores under a model's thresholds.
 
-    The lead is the instrument found that is highest in `lead_scores`, a model's own (classes,)
-    output for which one leads. Without them, it is the strongest.
+    The lead is the instrument found that is strongest, after the weights of a `decoding`.
     """
     present = decide(scores, rule.thresholds, rule.top)
     order = np.argsort(-scores, kind="stable")
     found = [index for index in order if present[index]]
-    leading = scores if lead_scores is None else lead_scores
+    leading = decoding.lead_scores(scores, rule.class_names) if decoding else scores
     return Result(
         path,
         round(duration, 3),

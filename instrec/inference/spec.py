@@ -8,6 +8,7 @@ from instrec.encoders import EncoderSettings, encoder_sample_rate
 from instrec.errors import InstrecError, check_range
 from instrec.features.settings import FeatureSettings
 from instrec.inference.aggregation import Aggregation
+from instrec.inference.decoding import Decoding
 from instrec.inference.windows import Windowing
 
 Output = Literal["softmax", "sigmoid", "yes_no"]
@@ -50,6 +51,7 @@ class ModelSpec:
     embedding_size: int | None = None
     trained_on: tuple[str, ...] | None = None
     validated_on: tuple[str, ...] | None = None
+    decoding: Decoding | None = None
 
     def __post_init__(self) -> None:
         _check_per_class(self.class_names, aggregation=self.aggregation, thresholds=self.thresholds)
@@ -100,6 +102,11 @@ class EnsembleSpec:
     thresholds: tuple[float, ...]
     top: int | None = None
     log_odds: bool = False
+
+    @property
+    def decoding(self) -> Decoding | None:
+        """That of the first member that has one."""
+        return next((member.decoding for member in self.members if member.decoding), None)
 
     @property
     def class_paths(self) -> list[str]:

@@ -17,6 +17,7 @@ class WindowScores:
         spans: (windows, 2): start and end in seconds.
         duration: Length of the recording in seconds.
         audible_frames: For a timeline: which frames of `FRAME_SECONDS` hold sound.
+        levels_db: (windows,): each one's peak against those of the recording's loud parts.
     """
 
     logits: np.ndarray
@@ -24,6 +25,7 @@ class WindowScores:
     spans: np.ndarray
     duration: float
     audible_frames: np.ndarray | None = None
+    levels_db: np.ndarray | None = None
 
     def frames(self, count: int) -> np.ndarray:
         """(count, classes): in each frame of a timeline, the mean of the windows over it."""

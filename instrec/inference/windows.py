@@ -128,6 +128,12 @@ def audible(peaks: np.ndarray) -> np.ndarray:
     return peaks >= max(_SILENT_PEAK, _SILENT_RATIO * peaks.max(initial=0))
 
 
+def levels_db(peaks: np.ndarray, frame_peaks: np.ndarray) -> np.ndarray:
+    """Peaks against a recording's third loudest frame, which a click or two do not move."""
+    loud = np.sort(frame_peaks)[-3:].min(initial=np.inf)
+    return np.asarray(20 * np.log10(peaks / max(loud, _SILENT_PEAK)))
+
+
 def is_silent(level: float) -> bool:
     """Whether a window with this peak is inaudible, however quiet the others are."""
     return level < _SILENT_PEAK

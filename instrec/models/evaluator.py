@@ -152,7 +152,8 @@ def tag_batch(
     records = []
     for (index, _), scored in zip(batch, clips, strict=True):
         clip, duration = stored[index].clip, scored[model.models()[0]].duration
-        record = summarise(str(clip.path), duration, model.clip_scores(scored), model.spec)
+        scores = model.clip_scores(scored)
+        record = summarise(str(clip.path), duration, scores, model.spec, model.spec.decoding)
         records.append(
             record.to_dict() | dict(zip(("start", "end"), clip.span or (), strict=False))
         )

@@ -22,6 +22,9 @@ def evaluation_report(title: str, scored: FolderEvaluation) -> Report:
         if evaluation.single_label
         else "A class is named when its score reaches the model's own threshold."
     ]
+    if scored.timelines:
+        tables.append(_timeline_table(scored.timelines.metrics))
+        notes.append("For the timelines, a class is absent wherever no labelled span has it.")
     if scored.left_out:
         notes.append(f"Left out, as the model does not know them: {', '.join(scored.left_out)}.")
     if scored.not_labelled:
@@ -34,6 +37,12 @@ def evaluation_report(title: str, scored: FolderEvaluation) -> Report:
             "so the metrics are too good."
         )
     return Report(title, tables=tables, notes=notes)
+
+
+def _timeline_table(metrics: dict[str, float]) -> ReportTable:
+    names = [key.removeprefix("segment/") for key in metrics if key.startswith("segment/")]
+    rows: Any = [[n, metrics[f"segment/{n}"], metrics.get(f"event/{n}")] for n in names]
+    return ReportTable("Timelines", ["metric", "by segment", "by event"], rows)
 
 
 def add_mistakes(report: Report, scored: FolderEvaluation) -> None:

@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 import shutil
 import subprocess
 import sys
@@ -76,10 +77,13 @@ def test_accurate_averages_log_odds_from_each_members_threshold(mobilenet, cache
         assert scores[name] == pytest.approx(expected, abs=0.005)
     silence = accurate.tag(np.zeros(32000), 16000, timeline=True)
     assert not any(silence.scores.values()) and not silence.timeline
-    # A reader of format 1 would take the plain mean.
-    save_model(tmp_path / "saved", open_model("accurate")[0])
-    with safe_open(tmp_path / "saved", "np") as file:
-        assert json.loads(file.metadata()["instrec"])["format_version"] == 2
+    # A reader of format 1 would take the plain mean, and one of format 2 pass over the decoding.
+    model = open_model("accurate")[0]
+    for version in (3, 2):
+        save_model(tmp_path / "saved", model)
+        with safe_open(tmp_path / "saved", "np") as file:
+            assert json.loads(file.metadata()["instrec"])["format_version"] == version
+        model.members[0].spec = replace(model.members[0].spec, decoding=None)
     assert Recognizer.load(tmp_path / "saved").tag(path).scores == pytest.approx(scores, abs=0.05)
 
 

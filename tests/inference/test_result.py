@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from instrec.inference.decoding import Decoding
 from instrec.inference.result import Result, summarise
 from instrec.inference.timeline import Span
 
@@ -11,7 +12,7 @@ RULE = SimpleNamespace(class_names=("cello", "flute", "harp"), thresholds=(0.5, 
 def test_the_lead_is_among_the_instruments_found():
     scores = np.array([0.6, 0.7, 0.8])
     assert summarise("a", 1, scores, RULE).lead == "flute"
-    assert summarise("a", 1, scores, RULE, np.array([0.3, 0.1, 0.6])).lead == "cello"
+    assert summarise("a", 1, scores, RULE, Decoding(lead_weights={"flute": 0.5})).lead == "cello"
     assert summarise("a", 1, scores / 2, RULE).to_dict()["lead"] is None
 
 
