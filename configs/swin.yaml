@@ -6,11 +6,11 @@ model:
     features: {kind: mel, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441}
     window: {mode: slide, seconds: 1.0, overlap: 0.5}
     network:
-      {band_patches: 32, patch: 4, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
+      {band_patches: 32, patch: 8, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
     augment: {band_shift_semitones: 3.0, equaliser_db: 3.0, overlay: 0.5}
     loss: {smoothing: 0.1}
     optimizer:
-      {name: muon, muon_matrices: true, learning_rate: 1.5e-3, weight_decay: 0.05,
+      {name: muon, muon_matrices: true, learning_rate: 5.0e-3, weight_decay: 0.05,
        schedule: one_cycle, warm_up: 0.1, monitor: map, patience: null}
     decision: {aggregation: s2, threshold: 0.5}
 data:
@@ -19,5 +19,5 @@ data:
     batch_size: 64
 trainer:
   max_epochs: 50
-  max_steps: 5000  # Whichever comes first. Give -1 to train for all the epochs.
+  max_steps: 8000  # Whichever comes first. Give -1 to train for all the epochs.
   gradient_clip_val: 1.0

@@ -7,10 +7,10 @@ model:
        onset_padding: zeros}
     window: {mode: slide, seconds: 3.0, overlap: 0.5}
     network:
-      {band_patches: 32, patch: 4, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
+      {band_patches: 32, patch: 8, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
     loss: {smoothing: 0.1}
     optimizer:
-      {name: muon, muon_matrices: true, learning_rate: 1.5e-3, weight_decay: 0.05,
+      {name: muon, muon_matrices: true, learning_rate: 5.0e-3, weight_decay: 0.05,
        schedule: one_cycle, warm_up: 0.1, monitor: map, patience: null}
     decision: {aggregation: s2, threshold: 0.5}
 data:

@@ -40,12 +40,12 @@ class BandPatchEmbedding(nn.Module):
         super().__init__()
         self.steps = max(1, frames // 2), max(1, bands // 2)
         self.projection = nn.Linear(4 * self.steps[0] * self.steps[1], width)
-        self.norm = nn.LayerNorm(width)
-        self.positions = nn.Parameter(0.02 * torch.randn(rows // self.steps[1], width))
+        # As large as the tokens: from the usual 0.02, rows take long to be told apart.
+        self.positions = nn.Parameter(0.7 * torch.randn(rows // self.steps[1], width))
 
     def forward(self, features: Tensor) -> Tensor:
         across, up = self.steps
         margins = up // 2, up - up // 2, across // 2, across - across // 2
         picture = nn.functional.pad(features[:, 0].mT, margins)
         patches = picture.unfold(1, 2 * across, across).unfold(2, 2 * up, up).flatten(3)
-        return self.norm(self.projection(patches)) + self.positions
+        return self.projection(patches) + self.positions
