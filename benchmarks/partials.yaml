@@ -10,15 +10,10 @@ flags:
 runs:
   whole: partials evaluate $root @features --whole-notes @common
   cut: partials evaluate $root @features --boundaries=checkpoints/partials.json @common
-  alone: partials evaluate $root @features --whole-notes --isolated @common
-  other: >-
-    partials evaluate $root/philharmonia $root/splendid $root/vcsl @features learned @common
-    --test $root/mtg $root/weresax $root/upright_kw $root/salamander $root/spanish $root/martin
-    $root/fluidr3_gm
 
 tables:
   1:
-    title: Notes that are named rightly, in percent, by their number of partials
+    title: Notes of cut mixtures that are named rightly, in percent, by their number of partials
     note: Low and high are the bounds of each run's 95% interval.
     scale: 100
     columns: &partials
@@ -30,26 +25,14 @@ tables:
       Low: "{row}/by_partials/all/interval/low"
       High: "{row}/by_partials/all/interval/high"
     rows:
-      Whole, literal: whole literal
-      Whole, paper: whole paper
-      Whole, resonance: whole resonance
-      Whole, select: whole select
-      Cut, literal: cut literal
-      Cut, paper: cut paper
-      Cut, resonance: cut resonance
-      Cut, select: cut select
-      Cut, learned: cut boundaries
+      literal: cut literal
+      paper: cut paper
+      resonance: cut resonance
+      select: cut select
+      learned: cut boundaries
   2:
-    title: The same on other libraries, and on whole notes that sound alone
+    title: The same on whole notes
     scale: 100
     columns: *partials
     rows:
-      Other, literal: other literal
-      Other, paper: other paper
-      Other, resonance: other resonance
-      Other, select: other select
-      Other, learned: other learned
-      Alone, literal: alone literal
-      Alone, paper: alone paper
-      Alone, resonance: alone resonance
-      Alone, select: alone select
+      {literal: whole literal, paper: whole paper, resonance: whole resonance, select: whole select}
