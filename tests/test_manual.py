@@ -32,7 +32,7 @@ QUICK = ["--trainer.max_epochs=1", "--trainer.limit_train_batches=1", "--trainer
 
 def examples(page, **loops):
     """Each `instrec` command as a list of arguments, and each Python block as text, in order."""
-    variables = {"recipe": "swin", "fold": "0"} | loops
+    variables = {"recipe": "swin", "fold": "0", "seed": "0"} | loops
     text = re.sub(r"^ {3}(```|instrec)", r"\1", page.read_text("utf-8"), flags=re.M)  # In a list.
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.M | re.S):
         if language == "python":

@@ -88,7 +88,8 @@ figures:
     title: Each instrument, with the default setting and with one thing changed
     note: >-
       The default is S2 at 0.5, on windows of 1 s. The paper's caption names what is changed, but not
-      to which values, so these are the ends of the ranges in its Table III.
+      to which values, so these are the ends of the ranges in its Table III. If every test clip has
+      one label, the first four columns take its best class, and only the last two a threshold.
     y_label: F1
     per_class: true
     columns:

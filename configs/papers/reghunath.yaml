@@ -41,7 +41,7 @@ flags:
   wavegan: >-
     --config=papers/recipes/wavegan.yaml --data.batch_size=64 --model.learning_rate=0.0001
     --model.sample_rate=44100 --model.steps_per_epoch=122 --trainer.max_steps=3050
-  force: ""
+  filter: --min-similarity=0.1
   generated: --data.extra_train=[$generated]
 small:
   epochs: --trainer.max_epochs=30
@@ -51,7 +51,7 @@ small:
   wavegan: >-
     --config=papers/recipes/wavegan_small.yaml --model.crops=random --model.sample_rate=44100
     --trainer.max_steps=1000
-  force: --force
+  filter: --min-similarity=0
 small_note: >-
   The features are averaged down to 128 x 64 (126 x 48 for ViT), a network trains for at most 30
   epochs, and the WaveGANs are narrow, make 0.37 s at a time and train for 1,000 steps. Their clips
@@ -60,7 +60,7 @@ small_note: >-
 per_class: [wavegan, generated]
 runs:
   wavegan: fit @wavegan --model.instrument=$class --test_after_fit=false
-  generated: generate $wavegan --count=$count --seconds=3 --min-similarity=0.1 --output=$folder @force
+  generated: generate $wavegan --count=$count --seconds=3 @filter --output=$folder
 
   mtf_svm: fit --config=papers/recipes/mtf_svm.yaml
   mtf_dnn: fit --config=papers/recipes/mtf_dnn.yaml @dnn
@@ -249,8 +249,9 @@ earlier:
       wavegan: >-
         --config=papers/recipes/wavegan.yaml --data.batch_size=64 --model.learning_rate=0.0001
         --trainer.max_steps=15250
-      force: --force
+      filter: --min-similarity=0.1 --force
     small:
+      filter: --min-similarity=0.1 --force
       wavegan: --config=papers/recipes/wavegan_small.yaml --model.crops=random --trainer.max_steps=1000
     small_note: >-
       The features are averaged down to 128 x 64 (126 x 48 for ViT), a network trains for at most 30
