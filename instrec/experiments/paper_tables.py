@@ -98,7 +98,7 @@ def metrics_at(folder: Path, split: str, threshold: float) -> dict[str, float]:
     if (run := read_scored(folder, split)) is None:
         return {}
     saved, top = run.outcomes, int(run.metrics.get(f"{split}/top", 0)) or None
-    names, thresholds = saved.class_names, (threshold,) * len(saved.class_names)
+    names, thresholds = tuple(saved.class_names), (threshold,) * len(saved.class_names)
     return Evaluation(names, saved.scores, saved.targets, saved.known, thresholds, top).flat(split)
 
 
