@@ -19,6 +19,8 @@ PLAYLIST_SUFFIXES = (".m3u", ".m3u8")
 URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 # What a line cannot hold: breaks, control characters, bytes that are not UTF-8, blanks at its end.
 _NOT_PLAIN = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff]|\s$")
+# VLC reads a path as an address and other players do not, so only a real address suits both.
+_NEEDS_ADDRESS = re.compile(rf"{_NOT_PLAIN.pattern}|[#?]|%[0-9A-Fa-f]{{2}}")
 
 
 def read_playlist(file: Path) -> Iterator[str]:
@@ -107,9 +109,9 @@ class PlaylistLines:
             title = getattr(result, "title", None) or f"{title}, track {track}"
             options = "#EXTVLCOPT:start-time={start}\n#EXTVLCOPT:stop-time={end}\n"
             options = options.format_map(vars(result))
-        if _NOT_PLAIN.search(entry := self._from_home(folder) + name):
+        if _NEEDS_ADDRESS.search(entry := self._from_home(folder) + name):
             entry = Path(folder, name).absolute().as_uri()
-        elif re.match(r'[#\s"]|(?i:file:)', entry):
+        elif re.match(r'[\s"]|[^/\\]*:', entry) and not os.path.isabs(entry):  # noqa: PTH117
             entry = f".{os.sep}{entry}"
         return f"#EXTINF:{round(result.duration)},{_NOT_PLAIN.sub('?', title)}\n{options}{entry}\n"
 

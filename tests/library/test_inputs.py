@@ -2,6 +2,7 @@ import io
 import os
 import sys
 from pathlib import Path
+from urllib.parse import unquote, urljoin, urlsplit
 
 import pytest
 
@@ -103,3 +104,13 @@ def test_a_written_playlist_reads_back(playlist):
         write_results(file, "m3u", results, [], [], folder=Path(playlist).parent)
     read = Inputs.of([playlist]).files
     assert list(map(os.path.realpath, read)) == list(map(os.path.realpath, names))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows forbids some of the names")
+@pytest.mark.parametrize("name", ["No #5.mp3", "Who?.mp3", "a%20b.mp3", "Op:1.mp3", "100% é.mp3"])
+def test_an_entry_means_the_same_as_a_path_and_as_an_address(name):
+    write_results(text := io.StringIO(), "m3u", [Result(name, 1)], [], [])
+    entry = text.getvalue().splitlines()[-1]
+    address = urlsplit(urljoin(Path("a.m3u").absolute().as_uri(), entry))
+    assert Path(unquote(address.path)) == Path(name).absolute()
+    assert entry.startswith("file://") or Path(entry) == Path(name)
