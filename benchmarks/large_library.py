@@ -1,4 +1,4 @@
-"""What `instrec tag` costs for many files besides decoding and the model, and its page in Chromium.
+"""What `instrec tag` costs for many files besides decoding and the model.
 
     python benchmarks/large_library.py [--files 10000] [--runs 5] [--page page.html]
 
@@ -9,12 +9,9 @@ then handed those answers, so that only listing, checking, saving and formatting
 import argparse
 import contextlib
 import io
-import json
 import os
-import re
 import shutil
 import statistics
-import subprocess
 import tempfile
 import time
 import tracemalloc
@@ -28,24 +25,6 @@ from instrec.cli import main as command
 from instrec.inference.result import Result
 
 PIECES = sorted(Path(instrec.__file__).with_name("data").glob("demo_clips/test/*.ogg"))
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --dump-dom"
-)
-# Reading a height makes the browser lay the page out, so each time includes that.
-STEPS = """<script>
-const times = {load: (document.body.offsetHeight, performance.now())};
-function measure(name, step) {
-  const start = performance.now();
-  step();
-  times[name] = (document.body.offsetHeight, performance.now() - start);
-}
-const type = text => () => Object.assign(search, {value: text}).dispatchEvent(new Event("input"));
-measure("type a name", type("7"));
-measure("clear it", type(""));
-measure("choose an instrument", () => document.querySelector("button.chip").click());
-document.title = JSON.stringify(times);
-</script>"""
 
 
 def spread(values: list[float]) -> str:
@@ -96,20 +75,6 @@ def time_command(folder: Path, runs: int) -> None:
         print(f"{options:<30} {spread(seconds)} s of CPU, {peak:.1f} MB", flush=True)
 
 
-def time_page(page: Path, runs: int) -> None:
-    timed = page.with_name("timed.html")
-    timed.write_text(page.read_text(encoding="utf-8") + STEPS, encoding="utf-8")
-    flags = FLAGS.split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    browser = ["chromium", *flags, f"--user-data-dir={page.with_name('profile')}", timed.as_uri()]
-    times = []
-    for _ in range(runs):
-        dom = subprocess.run(browser, capture_output=True, text=True, check=True).stdout
-        times.append(json.loads(re.findall("<title>(.*)</title>", dom)[0]))
-    print(f"The page has {page.stat().st_size / 1e6:.1f} MB.")
-    for step in times[0]:
-        print(f"{step:<30} {spread([each[step] / 1000 for each in times])} s")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=10_000)
@@ -122,8 +87,6 @@ def main() -> None:
         time_command(folder, options.runs)
         if options.page:
             shutil.copy(folder / "page.html", options.page)
-        if shutil.which("chromium"):
-            time_page(folder / "page.html", options.runs)
 
 
 if __name__ == "__main__":
