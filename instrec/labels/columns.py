@@ -39,7 +39,17 @@ PATH_HEADERS = (
 )
 _NOT_CLASSES = ("id", "index", "unnamed0", "fold", "take", "checked", "verified")
 # What `instrec tag` writes beside `instruments` and the scores.
-_RESULTS = ("duration", "timeline", "warning", "error", "lead", "track", "title", "stamp")
+_RESULTS: tuple[str, ...] = (
+    "duration",
+    "timeline",
+    "warning",
+    "error",
+    "lead",
+    "track",
+    "title",
+    "stamp",
+)
+_RESULTS += ("timelinescores",)
 _EXPECTED = "a column of files (path) and one of labels (labels), or a column of 1 and 0 per class"
 
 

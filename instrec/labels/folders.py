@@ -195,6 +195,11 @@ def _from_class_folders(folder: Path, audio: Sequence[Path], names: LabelNames) 
     clips = []
     for path in audio:
         if (label := _class_folder(folder, path)) is None:
+            if (text := path.with_suffix(".txt")).exists():
+                raise InstrecError(
+                    f"{path} has no label. {text.name} lists no labelled regions, or its first "
+                    "line is not as Audacity, Sonic Visualiser or Raven saves it."
+                )
             raise InstrecError(
                 f"{path} has no label. Put each file in a folder named after its instrument, "
                 "or list the files in a labels.csv with the columns path and labels."

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 
 from instrec.errors import InstrecError
@@ -25,8 +26,8 @@ from instrec.labels.names import LabelNames
 from instrec.labels.paths import AudioFiles
 from instrec.labels.rows import read_labels, read_span
 
-_TIME = r"-?\d+(?:[.,]\d+)?"
-_NUMBER = re.compile(rf"{_TIME}(?:e[-+]?\d+)?")
+_TIME = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(_TIME)
 _NANOSECONDS = re.compile(r"-?\d+[.,]\d{9}")  # Sonic Visualiser writes times so, and values not.
 _FIRST_LINE = re.compile(
     rf'"?{_TIME}"?(?P<tab>\t) *"?{_TIME}"? *(?:\t|$)'
@@ -73,7 +74,7 @@ def pair_by_name(files: Sequence[Path], audio: Sequence[Path]) -> LabelFiles:
 
 def is_label_file(path: Path) -> bool:
     lines = _head(path)
-    return bool(lines) and (bool(_FIRST_LINE.match(lines[0])) or any(map(_is_header, _keys(lines))))
+    return bool(_first_region(lines)) or any(map(_is_header, _keys(lines)))
 
 
 def label_file_clips(files: LabelFiles, folder: Path, names: LabelNames, say: _Say) -> list[Clip]:
@@ -115,6 +116,17 @@ def _head(path: Path) -> list[str]:
     return [line.strip() for line in without_fence(text).split("\n") if line.strip()]
 
 
+def _first_region(lines: Sequence[str]) -> re.Match[str] | None:
+    """In a file without a header. A title may stand above, if it is too narrow for a header."""
+    for number, line in enumerate(lines):
+        is_wide = len([cell for cell in re.split("[\t,;]", line) if cell.strip()]) > 2
+        if (region := _FIRST_LINE.match(line)) or is_wide:
+            return region if is_wide or not number else None
+        if line[0].isdigit():  # A region with a fault is no title.
+            return None
+    return None
+
+
 def _keys(lines: Iterable[str]) -> Iterator[set[str]]:
     return ({*map(header_key, re.split("[\t,;|]", line))} - {""} for line in lines)
 
@@ -131,7 +143,7 @@ def _names_recordings(file: Path) -> bool:
 
 def _rows(file: Path, say: _Say) -> Iterable[Row]:
     """With a start, an end or a duration, and a label."""
-    if first := _FIRST_LINE.match(_head(file)[0]):
+    if first := _first_region(_head(file)):
         return _without_header(file, first["tab"] or first["other"])
     table, _ = without_margins(open_table(file, [_is_header], "times and labels"), say)
     if table.find(["selection"]) is not None:
@@ -148,9 +160,10 @@ def _without_header(file: Path, delimiter: str) -> Iterator[Row]:
     Those are its regions. Its notes add a level, and its boxes have an end and two frequencies.
     """
     text, western = decode(read_bytes(file))
+    numbered = enumerate(without_fence(text).split("\n"), 1)
     lines = {
         number: [*(cell.strip().strip('"') for cell in line.split(delimiter)), "", ""]
-        for number, line in enumerate(without_fence(text).split("\n"), 1)
+        for number, line in dropwhile(lambda each: not _FIRST_LINE.match(each[1].strip()), numbered)
         # Audacity puts a label's range of frequencies behind a backslash.
         if line.replace(delimiter, "").strip() and not line.startswith("\\")
     }

@@ -1,4 +1,5 @@
-// `files` and `classes` stand above. Within a file, a class is its index in `classes`.
+// `files` and `classes` stand above. Within a file, a class is its index in `classes`,
+// and a span is a class, a start, an end and a score.
 
 // Only this many rows are made at a time, as it is their layout that makes a long page slow.
 const STEP = 100;
@@ -10,7 +11,6 @@ const plain = text => text.normalize().toLowerCase();
 const number = count => count.toLocaleString("en");
 const byName = new Intl.Collator(undefined, {numeric: true}).compare;
 const names = [...classes].sort(byName);
-const score = (file, index) => file.scores[index] == null ? null : file.scores[index] / SCORE_STEPS;
 
 function clock(seconds) {
   const whole = Math.round(seconds);
@@ -64,7 +64,11 @@ function openPlayer(file) {
     showTime();
   };
   lanes.dataset.keys = byId("keys").textContent;
-  for (const [index, ...spans] of file.lanes) addLane(lanes, classes[index], spans, file.duration, player);
+  const heard = new Set(file.spans ? [...file.found, ...file.spans.map(([index]) => index)] : []);
+  for (const index of [...heard].sort((a, b) => file.scores[b] - file.scores[a])) {
+    const spans = file.spans.filter(([each]) => each === index).map(span => span.slice(1));
+    addLane(lanes, classes[index], spans, file.duration, player);
+  }
   player.seek(0);
 }
 
@@ -131,9 +135,9 @@ function rows(file) {
   if (!file.body) makeRows(file);
   const cell = file.body.firstChild.lastChild, sorted = sortedClass();
   cell.textContent = file.error || file.found.length ? "" : "none ";
-  for (const index of new Set([...file.found, ...score(file, sorted) == null ? [] : [sorted]])) {
+  for (const index of new Set([...file.found, ...file.scores[sorted] == null ? [] : [sorted]])) {
     const kind = index === file.lead ? "lead" : file.found.includes(index) ? "" : "absent";
-    const words = [classes[index], score(file, index)?.toFixed(2), {lead: "(lead)", absent: "(not found)"}[kind]];
+    const words = [classes[index], file.scores[index]?.toFixed(2), {lead: "(lead)", absent: "(not found)"}[kind]];
     colour(add(cell, "span", `chip ${kind}`, words.filter(Boolean).join(" ")), classes[index]);
   }
   add(cell, "span", "problem", file.error ?? file.warning ?? "");
@@ -267,19 +271,19 @@ function csvCell(value) {
 // The columns of `instrec tag`. The mark in front tells Excel that the text is UTF-8.
 function csv() {
   const ofTracks = matches.some(file => file.track != null) ? ["track", "title", "start", "end"] : [];
-  const header = ["path", "duration", "instruments", "timeline", "warning", "error", "lead", ...ofTracks, ...names];
+  const header = ["path", "duration", "instruments", "timeline", "warning", "error", "lead", "timeline_scores", ...ofTracks, ...names];
   const columns = names.map(name => classes.indexOf(name));
   const lines = matches.map(file => [
     wholePath(file),
     file.error ? "" : file.duration,
     file.found.map(index => classes[index]).join(";"),
-    file.lanes.flatMap(([index, ...spans]) => spans.map(([start, end]) => [start, `${classes[index]} ${start}-${end}`]))
-      .sort((a, b) => a[0] - b[0]).map(([, text]) => text).join(";"),
+    file.spans?.map(([index, start, end]) => `${classes[index]} ${start}-${end}`).join(";"),
     file.warning,
     file.error,
     classes[file.lead],
+    file.spans?.flatMap(span => span[3] ?? []).join(";"),
     ...ofTracks.map(field => file[field]),
-    ...columns.map(index => score(file, index)),
+    ...columns.map(index => file.scores[index]),
   ]);
   return "\ufeff" + [header, ...lines].map(cells => `${cells.map(csvCell).join(",")}\n`).join("");
 }

@@ -1,18 +1,21 @@
 """The page of `tag --report`: every file with a player, and a lane per instrument."""
 
+import json
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from jinja2.utils import htmlsafe_json_dumps
+from pydantic_core import PydanticSerializationError, to_json
 
 from instrec.inference.result import Result
+from instrec.library.records import TRACK_FIELDS
 
-_SCORE_STEPS = 10_000  # Scores have four decimals, and are shorter as whole numbers.
-_TRACK_FIELDS = ("track", "title", "start", "end")
+_BATCH = 200
+_OPTIONAL = ("warning", "error", *TRACK_FIELDS)
 
 
 def tag_page(results: Iterable[Result], page: Path) -> str:
@@ -21,53 +24,69 @@ def tag_page(results: Iterable[Result], page: Path) -> str:
 
 
 def page_parts(results: Iterable[Result], page: Path) -> Iterator[str]:
-    """The text of `tag_page`, a file at a time."""
+    """The text of `tag_page`, a few files at a time."""
     text = _source(".html").replace("/* styles */", _source(".css"))
     head, _, tail = text.replace("/* script */", _source(".js")).partition("/* data */")
-    url, classes = _url_maker(page.resolve().parent), dict[str, int]()
-    yield f"{head}const SCORE_STEPS = {_SCORE_STEPS}, files = [\n"
-    for result in results:
-        yield f"{htmlsafe_json_dumps(_record(result, url, classes), separators=(',', ':'))},\n"
-    yield f"], classes = {htmlsafe_json_dumps(list(classes))};{tail}"
+    url, classes = _url_maker(page.resolve().parent), _Numbers()
+    records = (_record(result, url, classes) for result in results)
+    yield f"{head}const files = [\n"
+    while batch := list(islice(records, _BATCH)):
+        yield f"{_in_script(batch)[1:-1]},\n"
+    yield f"], classes = {_in_script(list(classes))};{tail}"
 
 
 def _source(suffix: str) -> str:
     return Path(__file__).with_suffix(suffix).read_text("utf-8")
 
 
-def _record(result: Result, url: Callable[[Path], str], classes: dict[str, int]) -> dict[str, Any]:
-    """A class is its number in `classes`, which new ones join. A lane is a class and its spans."""
-    timed = () if result.timeline is None else result.instruments
-    lanes: dict[str, list[list[float]]] = {name: [] for name in timed}
-    for span in result.timeline or []:
-        score = [] if span.score is None else [round(span.score, 2)]
-        lanes.setdefault(span.instrument, []).append([span.start, span.end, *score])
-    for name in (*result.scores, *result.instruments, *lanes):
-        classes.setdefault(name, len(classes))
-    scores = map(result.scores.get, classes if result.scores else ())
-    strongest_first = sorted(lanes, key=lambda name: -result.scores.get(name, 0))
+def _in_script(values: list[Any]) -> str:
+    """JSON in which no name can end the script. pydantic writes floats much faster than `json`."""
+    try:
+        text = to_json(values).decode()
+    except (PydanticSerializationError, UnicodeError):  # A name that is not UTF-8.
+        text = json.dumps(values, separators=(",", ":"))
+    return text.replace("<", "\\u003c")
+
+
+class _Numbers(dict[str, int]):
+    """Numbers the classes as they turn up."""
+
+    def __missing__(self, name: str) -> int:
+        return self.setdefault(name, len(self))
+
+
+def _record(result: Result, url: Callable[[str], str], classes: _Numbers) -> dict[str, Any]:
+    scores, number = result.scores, classes.__getitem__
+    if not scores.keys() <= classes.keys():
+        classes |= {name: number(name) for name in scores}
     record = {
         "path": result.path,
-        "url": url(Path(str(result.path))),
+        "url": url(str(result.path)),
         "duration": result.duration,
-        "found": [classes[name] for name in result.instruments],
-        "lead": classes.get(result.lead or next(iter(result.instruments), "")),
-        "scores": [None if each is None else round(each * _SCORE_STEPS) for each in scores],
-        "lanes": [(classes[name], *lanes[name]) for name in strongest_first],
-        "warning": result.warning,
-        "error": result.error,
-        **{name: getattr(result, name, None) for name in _TRACK_FIELDS},
+        "found": list(map(number, result.instruments)),
+        "scores": list(map(scores.get, classes)) if scores else [],
     }
-    return {key: value for key, value in record.items() if value is not None}
+    if result.instruments:
+        record["lead"] = number(result.lead or result.instruments[0])
+    if result.timeline is not None:
+        record["spans"] = [(number(s.instrument), s.start, s.end, s.score) for s in result.timeline]
+    for name in _OPTIONAL:
+        if (value := getattr(result, name, None)) is not None:
+            record[name] = value
+    return record
 
 
-def _url_maker(home: Path) -> Callable[[Path], str]:
+def _url_maker(home: Path) -> Callable[[str], str]:
     @lru_cache(maxsize=64)
-    def of_folder(folder: Path) -> str:
-        real = Path(os.path.realpath(folder))
+    def of_folder(folder: str) -> str:
+        real = os.path.realpath(folder)
         try:
-            return quote(os.fsencode(Path(os.path.relpath(real, home)).as_posix()))
+            return quote(os.fsencode(os.path.relpath(real, home).replace(os.sep, "/")))
         except ValueError:  # On another drive.
-            return real.as_uri().rstrip("/")
+            return Path(real).as_uri().rstrip("/")
 
-    return lambda audio: f"{of_folder(audio.parent)}/{quote(os.fsencode(audio.name))}"
+    def of_file(audio: str) -> str:
+        folder, name = os.path.split(audio)
+        return f"{of_folder(folder)}/{quote(os.fsencode(name))}"
+
+    return of_file

@@ -37,6 +37,7 @@ def read(tmp_path, write_tone):
         ("take.txt", "\t", REGIONS),
         ("take.csv", ",", REGIONS + "20.000000000|3|1.000000000\n"),
         ("take.csv", ";", REGIONS.replace(".", ",")),
+        ("take.txt", "\t", "Take one\nBy|me\n\n2e-1|1.2E+01|violin\n12|17|trumpet"),
         ("take.wav.txt", "\t", "0.2|5|11.8|violin\n12|16|5|trumpet"),
         ("take.csv", ",", "TIME|VALUE|DURATION|LABEL\n" + REGIONS),
         ("take.txt", "\t", REGIONS.replace("|v", "|0.8|v").replace("|T", "|1|T")),

@@ -5,12 +5,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from instrec.library.playlists import read_playlist
-from instrec.library.records import Record
 
 from instrec.inference.result import Result
 from instrec.inference.timeline import Span
 from instrec.labels.folders import list_folder
+from instrec.library.playlists import read_playlist
+from instrec.library.records import Record
 from instrec.library.tag_page import tag_page
 
 in_browser = pytest.mark.extra("playwright")
@@ -81,6 +81,8 @@ def test_names_stay_text_and_nothing_is_fetched(songs):
     page = tag_page(songs[1], songs[0] / "page.html")
     assert "<img" not in page and "http" not in page and "<link" not in page
     assert page.count("</script>") == 1 and "<script>" in page
+    legacy = tag_page([Result("caf\udce9<!--.wav", error="not audio")], Path("page.html"))
+    assert b"caf%E9%3C" in legacy.encode() and "<!--" not in legacy
 
 
 @in_browser
