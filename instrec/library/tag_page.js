@@ -268,10 +268,13 @@ function csvCell(value) {
   return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-// The columns of `instrec tag`. The mark in front tells Excel that the text is UTF-8.
+// Those of `instrec tag`.
+const COLUMNS = "path,duration,instruments,timeline,warning,error,lead,timeline_scores".split(",");
+
+// The mark in front tells Excel that the text is UTF-8.
 function csv() {
   const ofTracks = matches.some(file => file.track != null) ? ["track", "title", "start", "end"] : [];
-  const header = ["path", "duration", "instruments", "timeline", "warning", "error", "lead", "timeline_scores", ...ofTracks, ...names];
+  const header = [...COLUMNS, ...ofTracks, ...names];
   const columns = names.map(name => classes.indexOf(name));
   const lines = matches.map(file => [
     wholePath(file),
