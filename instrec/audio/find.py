@@ -19,6 +19,7 @@ _EXTENSIONS = frozenset(
         *(".tak", ".shn", ".mpc", ".spx", ".eac3", ".ec3", ".dtshd", ".thd", ".mlp", ".asf"),
         *(".weba", ".m2ts", ".m2t", ".vob", ".aob", ".mxf", ".m4r", ".m4p", ".mp1", ".mpa"),
         *(".adts", ".awb", ".ra", ".rm", ".rmvb", ".oma", ".aa3", ".voc", ".f4a", ".f4v", ".wtv"),
+        ".aax",
     }
 )
 # TypeScript and device trees use these too.
@@ -28,6 +29,7 @@ _SIGNATURE = re.compile(
     rb"|.{8}(WAVE|AIFF|AIFC|AVI )|.{4}ftyp(M4[ABPV] |mp4|iso|qt  |3g|dash)|riff\x2e\x91"
     rb"|\xff[\xfb\xfa\xf3\xf2\xe3\xf1\xf9]"  # MP3 and AAC frames
     rb"|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\x7f\xfe\x80\x01"  # Matroska, ASF, DTS
+    rb"|.{4}\x57\x90\x75\x36"  # Audible's .aa, a suffix that `split` gives too
     rb"|\x00\x00\x01\xba|G\x40.\x10\x00.{183}G",  # MPEG program and transport streams
     re.DOTALL,
 )

@@ -15,7 +15,7 @@ def touch(folder, *names, content=b"\0"):
 
 
 def test_odd_names_and_rare_formats_are_found(tmp_path):
-    formats = "dsf dff tta dts eac3 asf weba ts m2ts mts VOB"
+    formats = "dsf dff tta dts eac3 asf weba ts m2ts mts VOB aax"
     wanted = touch(
         tmp_path,
         *("...And More/01.mp3", ".5 The Chapter/.intro.flac", "concert.partial.take2.mp3"),
