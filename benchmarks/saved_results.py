@@ -19,14 +19,11 @@ import instrec
 PIECES = Path(instrec.__file__).with_name("data") / "demo_clips/test"
 QUESTION = "--only piano --without voice,drums"
 COMMANDS = [
-    f"music.jsonl {QUESTION}",
     f"music.jsonl {QUESTION} --output piano.m3u8",
     f"music.jsonl {QUESTION} --report piano.html",
     "music.jsonl --summary",
     "music.jsonl --output all.m3u8",
     "music.jsonl --report all.html",
-    f"timelines.jsonl {QUESTION} --output piano.m3u8",
-    f"timelines.jsonl {QUESTION} --report piano.html",
     "timelines.jsonl --report all.html",
     "music.jsonl --output music.csv",
     f"music.csv {QUESTION} --output piano.m3u8",

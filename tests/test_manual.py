@@ -25,7 +25,7 @@ PAGES = [
 ]
 # The other pages need datasets, downloads or a cluster.
 RUNNABLE = ["docs/fine-tuning.md", "docs/tagging.md", "docs/python.md", "docs/extending.md"]
-RUNNABLE += ["docs/audio-files.md", "README.md"]
+RUNNABLE += ["docs/audio-files.md", "docs/library.md", "README.md"]
 TRAINER_COMMANDS = ("fit", "validate", "test", "predict")
 QUICK = ["--trainer.max_epochs=1", "--trainer.limit_train_batches=1", "--trainer.logger=false"]
 
