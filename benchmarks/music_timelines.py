@@ -47,6 +47,10 @@ ROLES = {
 }
 
 
+def part_of(recording: str) -> str:
+    return PARTS[zlib.crc32(recording.encode()) % 2]
+
+
 def read_rows(table: Path) -> list[dict]:
     rows = csv.DictReader(table.read_text(encoding="utf-8").splitlines())
     return [row | {"path": table.parent / row["path"]} for row in rows]
@@ -84,9 +88,7 @@ class Part:
         labels = sorted({label for row in songs for label in row["labels"].split(";") if label})
         counts = column(songs, "labels", labels).sum(axis=0)
         self.labels = [label for label, n in zip(labels, counts, strict=True) if n >= MIN_SONGS]
-        self.songs = [
-            row for row in songs if PARTS[zlib.crc32(row["path"].stem.encode()) % 2] == name
-        ]
+        self.songs = [row for row in songs if part_of(row["path"].stem) == name]
         self.leads = read_rows(args.stems / name / "leads" / "labels.csv")
         self.pieces = defaultdict(list)
         for row in read_rows(args.stems / name / "timelines" / "labels.csv"):

@@ -54,6 +54,7 @@ def home(tmp_path_factory, clips, trained):
     """A folder with the files that the manual's examples name."""
     folder = tmp_path_factory.mktemp("home")
     shutil.copytree(clips, folder / "MY_CLIPS")
+    (folder / "MY_CLIPS/clarinet").rename(folder / "MY_CLIPS/oud")  # One that `music` lacks.
     shutil.copytree(trained, folder / "runs/RUN", ignore=shutil.ignore_patterns("wandb"))
     soundfile.write(folder / "song.mp3", *soundfile.read(clips / "cello/0.wav"))
     shutil.copy(folder / "song.mp3", folder / "string_orchestra.ogg")

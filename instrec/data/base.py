@@ -122,13 +122,14 @@ class ClipDataModule(ClipListing):
         crops = self._crops()
         if isinstance(crops, MagnitudeCrops) and self.trainer:
             crops = self._place_magnitudes(crops)
-        dataset: Windows = Balanced(crops) if self.balance_classes else crops
+        balanced = Balanced(crops) if self.balance_classes else crops
+        dataset: Windows = balanced
         batch_size = self.batch_size
         if self.input_spec.draws:
             steps, batches = self.input_spec.draws
             batch_size *= batches
             dataset = Draws(
-                crops, steps * batch_size * (self.trainer.world_size if self.trainer else 1)
+                balanced, steps * batch_size * (self.trainer.world_size if self.trainer else 1)
             )
         return self._training_loader(dataset, batch_size)
 

@@ -152,7 +152,7 @@ class Balanced:
 class Draws:
     """`count` windows drawn with replacement, so that even a few clips fill every batch."""
 
-    def __init__(self, crops: Crops, count: int) -> None:
+    def __init__(self, crops: Crops | Balanced, count: int) -> None:
         self.crops, self.count = crops, count
 
     def __len__(self) -> int:

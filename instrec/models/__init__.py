@@ -1,5 +1,6 @@
 """LightningModules: one per architecture, the ensemble, and WaveGAN."""
 
+from instrec.models.add_classes import AddClassesClassifier
 from instrec.models.architectures import (
     CNNClassifier,
     CustomClassifier,
@@ -21,6 +22,7 @@ from instrec.models.svm import MTFSVMClassifier
 from instrec.models.wavegan import WaveGAN
 
 __all__ = [
+    "AddClassesClassifier",
     "CNNClassifier",
     "Classifier",
     "CustomClassifier",

@@ -69,7 +69,7 @@ class FineTuneClassifier(Classifier):
         # A named model that is no file would be downloaded, only to be refused.
         is_file = not is_named(self.start_from) or _is_shipped(self.start_from)
         model = open_model(self.start_from, trust_code=self.trust_code)[0] if is_file else None
-        if not isinstance(model, TorchModel) or _head(model) is None:
+        if not isinstance(model, TorchModel) or last_layer(model) is None:
             raise InstrecError(
                 f"{self.start_from} is an ensemble, an SVM or the AudioSet tagger, and has no "
                 "network to fine-tune. Start from a member, or use embedding_mlp.yaml."
@@ -90,7 +90,7 @@ class FineTuneClassifier(Classifier):
 
     def _copy_weights(self, start: TorchModel) -> None:
         """In the last layer, a class that the model knows keeps its weights; others get zeros."""
-        model, old, new = self.model, _head(start), _head(self.model)
+        model, old, new = self.model, last_layer(start), last_layer(self.model)
         assert old is not None and new is not None
         weights = start.state_dict()
         prefix = next(name for name, layer in start.named_modules() if layer is old)
@@ -117,7 +117,7 @@ class FineTuneClassifier(Classifier):
         super().on_load_checkpoint(checkpoint)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
-        head = _head(self.model)
+        head = last_layer(self.model)
         assert head is not None
         last = set(head.parameters())
         rate = self.learning_rate * self.head_rate
@@ -141,6 +141,6 @@ def _is_shipped(name: str) -> bool:
     return not (NAMED_MODELS[name].spec or NAMED_MODELS[name].build)
 
 
-def _head(model: TorchModel) -> nn.Linear | None:
+def last_layer(model: TorchModel) -> nn.Linear | None:
     layers = [layer for layer in model.network.modules() if isinstance(layer, nn.Linear)]
     return layers[-1] if layers and layers[-1].out_features == model.spec.outputs else None

@@ -12,7 +12,7 @@ from instrec.data import ClipDataModule
 from instrec.data.bandwidth import bandwidth_warnings
 from instrec.data.datasets import label_matrices
 from instrec.labels.clip import SPLITS
-from instrec.models import Classifier, MTFSVMClassifier
+from instrec.models import AddClassesClassifier, Classifier, MTFSVMClassifier
 from instrec.models.evaluator import parameter_count
 
 
@@ -73,7 +73,8 @@ def _warnings(module: LightningModule, data: ClipDataModule) -> Iterator[str]:
     if missing := ", ".join(compress(names, present.sum(axis=0) == 0)):
         yield f"Warning: no training clip has {missing}, so the model cannot learn that."
     always = np.asarray(present.any(axis=0) & ~(known & ~present).any(axis=0))
-    if always.any() and module.model.spec.output != "softmax":
+    has_background = isinstance(module, AddClassesClassifier)
+    if always.any() and module.model.spec.output != "softmax" and not has_background:
         yield (
             f"Warning: no training clip is known to lack {', '.join(compress(names, always))}, so "
             "the model will learn to hear that everywhere."

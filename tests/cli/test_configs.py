@@ -17,7 +17,9 @@ from instrec.resources import configs_dir
 PLAIN = sorted(
     path.name
     for path in configs_dir().glob("*.yaml")
-    if not path.name.startswith(("wavegan", "openmic", "irmas", "embedding", "ensemble", "custom"))
+    if not path.name.startswith(
+        ("wavegan", "openmic", "irmas", "embedding", "ensemble", "custom", "add_classes")
+    )
 )
 
 
