@@ -235,13 +235,13 @@ function readAddress() {
 // Saving
 
 // A saved list goes to the folder of downloads, so it needs whole paths. A name that a line
-// cannot hold stays a URL.
-function wholePath(file) {
+// cannot hold stays a URL, and so does one that `misread` matches.
+function wholePath(file, misread) {
   const url = new URL(file.url, location.href);
   if (url.protocol !== "file:") return url.href;
   try {
     const path = decodeURIComponent(url.pathname);
-    if (/[\p{Cc}\u2028\u2029]|\s$/u.test(path)) return url.href;
+    if (/[\p{Cc}\u2028\u2029]|\s$/u.test(path) || misread?.test(path)) return url.href;
     const onWindows = url.host ? `//${url.host}${path}` : path.match(/^\/([A-Za-z]:\/.*)/)?.[1];
     return onWindows?.replaceAll("/", "\\") ?? path;
   } catch {
@@ -256,7 +256,7 @@ function playlist() {
     return [
       `#EXTINF:${Math.round(file.duration)},${title.replace(/[\p{Cc}\u2028\u2029]/gu, "?")}`,
       ...file.track == null ? [] : [`#EXTVLCOPT:start-time=${file.start}`, `#EXTVLCOPT:stop-time=${file.end}`],
-      wholePath(file),
+      wholePath(file, /[#?]|%[0-9a-f]{2}/i),  // VLC reads a path as an address.
     ];
   });
   return ["#EXTM3U", ...entries, ""].join("\n");

@@ -131,6 +131,9 @@ def test_the_saved_lists_are_read_back_from_another_folder(show, songs, tmp_path
     playlist = saved(page, "Save playlist", tmp_path / "list.m3u8")
     assert list(map(Path, read_playlist(playlist))) == paths
     assert "#EXTINF:300,Song 9\n" in playlist.read_text("utf-8")
+    lines = [line for line in playlist.read_text("utf-8").splitlines() if line[0] != "#"]
+    assert [line.startswith("file:") for line in lines] == [False, True, False]
+    assert "#" not in lines[1]
     table = saved(page, "Save CSV", tmp_path / "list.csv")
     assert [(clip.path, clip.labels) for clip in list_folder(songs[0], table)] == [
         *zip(paths, [set(), {"piano"}, {"piano", "saxophone"}], strict=True)
