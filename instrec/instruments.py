@@ -11,6 +11,14 @@ from instrec.errors import InstrecError, suggest
 # members let models with finer classes take part; tuba and bassoon are basses, as in MoisesDB.
 FAMILIES = ("bass", "drums", "guitar", "voice", "piano", "keys", "wind", "strings", "others")
 KEY_FAMILIES = ("voice", "guitar", "bass", "drums", "piano")
+# The orchestra's, which people ask for. Both count as "wind" then, with their tuba and bassoons.
+SECTIONS = {
+    "brass": ("french_horn", "trombone", "trumpet", "tuba"),
+    "woodwind": (
+        *("bass_clarinet", "bassoon", "clarinet", "contrabassoon", "english_horn", "flute"),
+        *("oboe", "saxophone"),
+    ),
+}
 
 # The kinds of group that play in mixtures, and how often each is drawn. A recital is a piano with
 # a few others, a chamber group is any few of the orchestra, and a soundtrack may have anything.
@@ -248,8 +256,10 @@ def is_kind_of(name: str, general: str, vocabulary: Collection[str]) -> bool:
 
 
 def is_meant_by(name: str, typed: str) -> bool:
-    """Whether a typed name, read as a label is, means the class or the family that it is in."""
+    """Whether a typed name, read as a label is, means the class, its section or its family."""
     name, typed = canonical(name), canonical(typed)
+    if any(name in members and typed in (key, "wind") for key, members in SECTIONS.items()):
+        return True
     return name == typed or is_kind_of(name, typed, ()) or family_of(name) == typed == "others"
 
 
@@ -257,6 +267,7 @@ def classes_named(typed: str, class_names: Collection[str]) -> list[str]:
     """The classes that a typed name means. Raises `InstrecError` if there are none."""
     if meant := [name for name in class_names if is_meant_by(name, typed)]:
         return meant
-    families = [each for each in FAMILIES if any(is_meant_by(name, each) for name in class_names)]
+    general = (*FAMILIES, *SECTIONS)
+    families = [each for each in general if any(is_meant_by(name, each) for name in class_names)]
     choices = dict.fromkeys([*class_names, *families])
     raise InstrecError(f"The model has no class {typed!r}. {suggest(canonical(typed), choices)}")

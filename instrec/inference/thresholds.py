@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from instrec.inference.aggregation import SONG_METHODS, Aggregation, aggregate
-from instrec.instruments import FAMILIES, canonical, classes_named
+from instrec.instruments import FAMILIES, SECTIONS, canonical, classes_named
 
 
 def decide(scores: np.ndarray, thresholds: Sequence[float], top: int | None = None) -> np.ndarray:
@@ -28,10 +28,11 @@ def with_thresholds(rule: Any, given: float | Mapping[str, float]) -> Any:
 def class_thresholds(
     given: float | Mapping[str, float], class_names: Sequence[str]
 ) -> dict[str, float]:
-    """For each class that `given` names. Its own name counts before its family's, and "*" last."""
+    """For each class that `given` names. The narrowest name counts, and "*" last."""
     typed = dict(given) if isinstance(given, Mapping) else {"*": given}
     by_class = dict.fromkeys(class_names, typed.pop("*")) if "*" in typed else {}
-    for name in sorted(typed, key=lambda name: canonical(name) not in FAMILIES):
+    breadth = dict.fromkeys(FAMILIES, 2) | dict.fromkeys(SECTIONS, 1)
+    for name in sorted(typed, key=lambda name: -breadth.get(canonical(name), 0)):
         meant = [name] if name in class_names else classes_named(name, class_names)
         by_class |= dict.fromkeys(meant, typed[name])
     return by_class

@@ -17,6 +17,8 @@ CLASSES = ["violin", "cello", "double_bass", "tuba", "french_horn", "voice", "ha
         ("bass", ["double_bass"]),
         ("cel", ["cello"]),
         ("others", ["harp"]),
+        ("Brass", ["tuba", "french_horn"]),
+        ("wind", ["tuba", "french_horn"]),
         ("kora", ["Kora"]),
     ],
 )
@@ -34,3 +36,6 @@ def test_the_narrowest_name_sets_a_threshold():
     given = {"Cello": 0.1, "strings": 0.2, "*": 0.3}
     assert class_thresholds(given, CLASSES[:3]) == {"violin": 0.2, "cello": 0.1, "double_bass": 0.3}
     assert class_thresholds({"Vocals": 0.4}, CLASSES) == {"voice": 0.4}
+    given = {"tuba": 0.1, "brass": 0.2, "wind": 0.3}
+    winds = {"tuba": 0.1, "trumpet": 0.2, "bassoon": 0.3}
+    assert class_thresholds(given, list(winds)) == winds
