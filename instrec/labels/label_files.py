@@ -32,6 +32,8 @@ _NANOSECONDS = re.compile(r"-?\d+[.,]\d{9}")  # Sonic Visualiser writes times so
 _FIRST_LINE = re.compile(
     rf'"?{_TIME}"?(?P<tab>\t) *"?{_TIME}"? *(?:\t|$)'
     rf'|"?\d+[.,]\d{{9}}"?(?P<other>[,;]) *"?{_TIME}"? *(?P=other)'
+    # Audacity's six decimals and a word, after an editor has replaced the tabs.
+    r'|\d+(?:\.|,(?=\d+;))\d{6}(?P<edited>[,;])\d+[.,]\d{6}(?P=edited) *"?[^\W\d]'
 )
 _RAVEN = {"selection", "begintimes", "endtimes"}
 _SONIC_VISUALISER = {"time", "frame", "value", "duration", "level", "label"}
@@ -144,7 +146,7 @@ def _names_recordings(file: Path) -> bool:
 def _rows(file: Path, say: _Say) -> Iterable[Row]:
     """With a start, an end or a duration, and a label."""
     if first := _first_region(_head(file)):
-        return _without_header(file, first["tab"] or first["other"])
+        return _without_header(file, first["tab"] or first["other"] or first["edited"])
     table, _ = without_margins(open_table(file, [_is_header], "times and labels"), say)
     if table.find(["selection"]) is not None:
         return _raven(table)

@@ -57,6 +57,11 @@ def test_a_label_file_may_be_named_from_another_folder(read):
         read("lost.txt", REGIONS, labels=Path("lost.txt"))
 
 
+@pytest.mark.parametrize("line", ["0.200000,12.000000,violin", "0,200000;12,000000;violin"])
+def test_audacitys_labels_may_have_other_delimiters(read, line):
+    assert read("take.csv", line) == [("take", {"violin"}, (0.2, 12))]
+
+
 def test_an_audacity_label_may_be_a_number(read):
     assert read("take.txt", "1.000000|5.000000|808") == [("take", {"808"}, (1, 5))]
 
@@ -77,6 +82,8 @@ def test_ravens_times_through_several_recordings(read):
         ("FRAME|VALUE|DURATION|LABEL\n8820|5|44100|violin", "in seconds, not in frames"),
         (f"{RAVEN}Player|Plays\n1|W|1|0|1|0|Ann|oboe", "could be in Player or Plays"),
         ("0.200000000|5|violin\n3.000000000|16|trumpet", "has no label"),  # Instants with values.
+        ("0.005805,220.000000,0.900000", "has no label"),  # A pitch track.
+        ("0,200000,12,000000,violin", "has no label"),
     ],
 )
 def test_what_is_no_region_is_not_read_as_one(read, text, message):
