@@ -291,3 +291,8 @@ def test_no_output_replaces_a_table_that_is_read(read, folder):
     for name in ("tags.csv", "x.xlsx", "clips/a.txt"):
         with pytest.raises(InstrecError, match="not overwritten"):
             check_outputs([Output(folder / name, is_results)])
+
+
+def test_a_pasted_name_may_have_a_no_break_space(read, folder, write_tone):
+    write_tone(folder / "take one.wav", seconds=0.01)
+    assert labels(read("path,labels\ntake\xa0one.wav,oboe")) == [("take one", {"oboe"})]
