@@ -320,3 +320,8 @@ def test_a_csv_without_stamps_is_judged_by_its_scores(tag, found):
 
 def test_a_model_that_always_picks_a_class_says_so_before_it_writes_tags(tag):
     assert "nearly every file" in tag("--write-tags")[2] and "always picks" not in tag()[2]
+
+
+def test_a_trained_model_that_always_picks_a_class_says_so_when_it_tags(cli, clips, trained):
+    assert "always picks one of its 3 classes" in cli("tag", clips / "cello", "--model", trained)[2]
+    assert "always picks" not in cli("tag", clips / "cello")[2]
