@@ -50,12 +50,13 @@ def save_results(folder: Path, count: int) -> None:
     print(f"{count} records; {matches} match; {spans:.1f} spans in each timeline")
 
 
-def cpu_seconds(command: str, folder: Path) -> float:
+def seconds(command: str, folder: Path) -> tuple[float, float]:
+    """Of CPU time, and on the clock."""
     before = os.times()
     args = [sys.executable, "-m", "instrec", "tag", *command.split()]
     subprocess.run(args, cwd=folder, check=True, capture_output=True)
     after = os.times()
-    return sum(after[2:4]) - sum(before[2:4])
+    return sum(after[2:4]) - sum(before[2:4]), after.elapsed - before.elapsed
 
 
 def main() -> None:
@@ -66,9 +67,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         save_results(Path(name), options.records)
         for command in COMMANDS:
-            times = sorted(cpu_seconds(command, Path(name)) for _ in range(options.runs))
+            runs = [seconds(command, Path(name)) for _ in range(options.runs)]
+            times, clock = sorted(run[0] for run in runs), statistics.median(run[1] for run in runs)
             spread = f"{statistics.median(times):.1f} ({times[0]:.1f} to {times[-1]:.1f})"
-            print(f"{command:<75} {spread} s of CPU", flush=True)
+            print(f"{command:<75} {spread} s of CPU, {clock:.1f} s in all", flush=True)
 
 
 if __name__ == "__main__":
