@@ -1,4 +1,4 @@
-# The figures of docs/partials.md. From the repository's root:
+# The runs "same" and "whole" of docs/partials.md, with three seeds. From the repository's root:
 #   instrec reproduce benchmarks/partials.yaml --output figures --data.root notes
 title: Instruments from single partials
 seeds: 3
