@@ -52,8 +52,8 @@ class AddClassesClassifier(FineTuneClassifier):
     decision: Decision = Decision("linear_softmax")
     windows: int = 600
     accompanied: float = 0.3
-    c: float = 0.01
-    background_weight: float = 1.0
+    c: float = 0.003
+    background_weight: float = 1.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
