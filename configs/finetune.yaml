@@ -12,3 +12,4 @@ data:
     batch_size: 8
 trainer:
   max_epochs: 20
+  check_val_every_n_epoch: 20  # A handful of validation clips would often pick an early, worse epoch.
