@@ -43,19 +43,19 @@ def spans(
     """
     decoding = decoding or Decoding()
     onsets, releases = np.outer([decoding.onset, decoding.release], thresholds)
-    solos, promised = np.zeros((2, len(class_names)), bool)
+    solos = promised = np.zeros(len(class_names), bool)
     if decoding.solo_score is not None:
         promised = np.array([name in listed for name in class_names])
         solos, clear = ~promised, np.maximum(thresholds, decoding.solo_score)
         onsets = np.where(solos, clear, np.minimum(onsets, frames.max(axis=0)))
         releases = np.where(solos, thresholds, np.minimum(releases, onsets))
     on, held = (decide(frames, each.tolist(), top) for each in (onsets, releases))
-    sound = frames.any(axis=1)
+    sound = np.asarray(frames.any(axis=1))
     shortest = min(_MIN_SPAN_SECONDS / FRAME_SECONDS, sound.sum() / 2)
     # A moment of silence at the very end is a gap like any other.
     fade = min(_MAX_GAP_SECONDS / FRAME_SECONDS, int(np.argmax(sound[::-1])))
     found = []
-    for column in np.flatnonzero(on.any(axis=0)):
+    for column in np.flatnonzero(on.any(axis=0)).tolist():
         scores, starts = frames[:, column], on[:, column]
         if solos[column]:
             starts = _sustained(scores, onsets[column]) & starts

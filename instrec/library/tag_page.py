@@ -59,7 +59,7 @@ def _record(result: Result, url: Callable[[str], str], classes: _Numbers) -> dic
     scores, number = result.scores, classes.__getitem__
     if not scores.keys() <= classes.keys():
         classes |= {name: number(name) for name in scores}
-    record = {
+    record: dict[str, Any] = {
         "path": result.path,
         "url": url(str(result.path)),
         "duration": result.duration,
