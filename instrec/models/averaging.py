@@ -1,21 +1,26 @@
-"""What Lightning's WeightAveraging needs to work on networks that hold indices."""
+"""What Lightning's WeightAveraging needs to work on models that hold constants in buffers."""
 
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
 
-class KeepIndices(Callback):
-    """Restores the integer buffers whenever the averaged weights have been put in place.
+class KeepConstants(Callback):
+    """Restores integer and unsaved buffers whenever the averaged weights have been put in place.
 
-    Averaging truncates them, so that Swin's index 5 becomes 4 and goes on falling.
+    Averaging truncates the integers, so that Swin's index 5 becomes 4 and goes on falling. It also
+    rounds an STFT's window, which then differs from the one that the model file is opened with.
     """
 
     def __init__(self) -> None:
         self._kept: dict[str, Tensor] = {}
 
     def _keep(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        buffers = pl_module.named_buffers()
-        self._kept = {name: each.clone() for name, each in buffers if not each.is_floating_point()}
+        saved = pl_module.state_dict()
+        self._kept = {
+            name: each.clone()
+            for name, each in pl_module.named_buffers()
+            if name not in saved or not each.is_floating_point()
+        }
 
     def _restore(self, trainer: Trainer, pl_module: LightningModule) -> None:
         for name, values in self._kept.items():

@@ -23,7 +23,7 @@ from instrec.inference.torch_model import TorchModel
 from instrec.inference.windows import Windowing
 from instrec.labels.clip import Split
 from instrec.models.augment import Augment
-from instrec.models.averaging import KeepIndices
+from instrec.models.averaging import KeepConstants
 from instrec.models.caching import can_cache
 from instrec.models.custom_parts import CustomAugment, CustomLoss
 from instrec.models.decision import Decision
@@ -274,7 +274,7 @@ class Classifier(LightningModule):
         if self.trainer.state.fn != TrainerFn.FITTING:
             return []
         given = self.trainer.callbacks  # type: ignore[attr-defined]
-        averaging = [KeepIndices() for each in given if isinstance(each, WeightAveraging)]
+        averaging = [KeepConstants() for each in given if isinstance(each, WeightAveraging)]
         return [Resuming(self._seed), *averaging[:1], *self.optimizer.callbacks(given)]
 
     def forward(self, waveforms: Tensor) -> Tensor:
