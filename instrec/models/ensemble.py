@@ -160,9 +160,8 @@ class EnsembleClassifier(LightningModule):
             found = {key: evaluation.summary[key] for key in _ABLATION_METRICS}
             if not self.fit_thresholds:
                 whole = dict(zip(spec.class_names, spec.thresholds, strict=True))
-                alike = replace(
-                    evaluation, thresholds=tuple(whole[n] for n in evaluation.class_names)
-                )
+                own = [whole[name] for name in voters.spec.class_names]
+                alike = replace(evaluation, thresholds=scored.columns(voters).thresholds(own))
                 found |= {
                     "threshold": float(np.mean(evaluation.thresholds)),
                     "f1_micro_at_whole_threshold": alike.micro("f1"),
