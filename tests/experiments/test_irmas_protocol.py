@@ -15,7 +15,7 @@ SMALL = {
     # Han's own loss leaves each sigmoid's scale free, so that S2 can drop a second instrument.
     "han.yaml": [
         *("--model.loss.name=bce", "--model.window.seconds=0.5"),
-        *("--data.batch_size=6", "--trainer.max_epochs=5"),
+        *("--data.batch_size=6", "--trainer.max_epochs=10"),
     ],
     "swin.yaml": [
         "--model.network={width: 32, heads: 2, mlp: 32, picture_rows: 32, picture_frames: 16}",

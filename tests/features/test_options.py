@@ -37,7 +37,7 @@ def test_a_tempogram_per_window_does_not_depend_on_the_clips_length(windows):
 def test_level_counts_only_without_normalising_in_every_runtime(normalise, tmp_path):
     model = open_model("music")[0]
     window = replace(model.spec.window, normalise=normalise)
-    model.spec = replace(model.spec, window=window, aggregation=("average",) * 25)
+    model.spec = replace(model.spec, window=window, aggregation=("average",) * 25, decoding=None)
     save_model(path := tmp_path / "model.safetensors", model)
     with safe_open(path, "np") as file:
         assert json.loads(file.metadata()["instrec"])["format_version"] == (1 if normalise else 2)
