@@ -12,6 +12,7 @@ import argparse
 import csv
 import json
 import random
+import re
 import statistics
 import subprocess
 import sys
@@ -50,9 +51,10 @@ def fit(recipe: str, data: Path, run: Path) -> tuple[float, str]:
     if done.returncode:
         raise SystemExit(done.stderr)
     metrics = json.loads((run / "metrics.json").read_text())
+    epochs = re.findall(r"^Epoch (\d+)", done.stderr, re.MULTILINE)[-1]
     return metrics["test/f1_macro"], (
         f"macro F1 {metrics['test/f1_macro']:.3f} on {metrics['test/clips']} test notes "
-        f"(validation {metrics['val/f1_macro']:.3f}), {done.stderr.count('Epoch ')} epochs, "
+        f"(validation {metrics['val/f1_macro']:.3f}), {epochs} epochs, "
         f"{time.perf_counter() - start:.0f} s in all"
     )
 

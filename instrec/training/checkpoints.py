@@ -89,7 +89,8 @@ class RunCheckpoints(Checkpoint):
             return
         score = trainer.callback_metrics.get(self.monitor, torch.tensor(math.nan)).cpu()
         best, sign = self.best_model_score, 1 if self.mode == "min" else -1
-        better = bool(score.isfinite() and (best is None or sign * score < sign * best))
+        # A tie goes to the later weights: on few clips, mAP reaches 1 before the scores are of use.
+        better = bool(score.isfinite() and (best is None or sign * score <= sign * best))
         if trainer.strategy.broadcast(better):
             self.best_model_score, self._improved = score.clone(), True
         if not trainer.is_last_batch:

@@ -251,3 +251,15 @@ def test_bf16_with_every_augmentation_on_partly_labelled_data(train, openmic):
     # An untrained network's loss is ln 2, or 0.69, and so is that of the best constant answer.
     assert metrics(run)["test/loss"] < 0.55 and metrics(run)["test/map"] == 1
     assert load_checkpoint(run / "best.ckpt")["instrec"]["spec"]["output"] == "sigmoid"
+
+
+def test_of_epochs_that_tie_the_last_is_the_best(train):
+    run = train(
+        *("--config=swin.yaml", "--model.features.standardise=false"),
+        "--model.network={width: 16, heads: 2, mlp: 32}",
+        "--model.optimizer={learning_rate: 1e-12, monitor: map, patience: null}",
+        epochs=3,
+    )
+    history = load_checkpoint(run / "last.ckpt")["callbacks"]["Run"]["history"]
+    assert len(history) == 3 and len({epoch["val/map"] for epoch in history}) == 1
+    assert load_checkpoint(run / "best.ckpt")["epoch"] == 2
