@@ -3,11 +3,12 @@ model:
   class_path: instrec.models.SwinClassifier
   init_args:
     features:
-      {kind: modgd, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441,
+      {kind: modgd, sample_rate: 16000, n_fft: 1024, win_length: null, hop_length: 160,
        alpha: 0.9, gamma: 0.5, centred: true}
     window: {mode: slide, seconds: 1.0, overlap: 0.5}
     network:
-      {band_patches: 32, patch: 8, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
+      {stem: 16, band_patches: 32, patch: 8, width: 96, heads: 4, mlp: 192, window: 4,
+       picture_frames: 32}
     augment: {band_shift_semitones: 3.0, equaliser_db: 3.0, overlay: 0.5}
     loss: {smoothing: 0.1}
     optimizer:
@@ -20,5 +21,5 @@ data:
     batch_size: 64
 trainer:
   max_epochs: 50
-  max_steps: 8000  # Whichever comes first. Give -1 to train for all the epochs.
+  max_steps: 6000  # Whichever comes first. Give -1 to train for all the epochs.
   gradient_clip_val: 1.0

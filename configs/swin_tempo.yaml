@@ -7,7 +7,8 @@ model:
        onset_padding: zeros}
     window: {mode: slide, seconds: 3.0, overlap: 0.5}
     network:
-      {band_patches: 32, patch: 8, width: 96, heads: 4, mlp: 192, window: 4, picture_frames: 32}
+      {stem: 16, band_patches: 32, patch: 8, width: 96, heads: 4, mlp: 192, window: 4,
+       picture_frames: 32}
     loss: {smoothing: 0.1}
     optimizer:
       {name: muon, muon_matrices: true, learning_rate: 5.0e-3, weight_decay: 0.05,

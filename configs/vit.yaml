@@ -3,7 +3,8 @@
 model:
   class_path: instrec.models.ViTClassifier
   init_args:
-    features: {kind: mel, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441}
+    features:
+      {kind: mel, sample_rate: 16000, n_fft: 1024, win_length: null, hop_length: 160, floor: 0.05}
     window: {mode: slide, seconds: 1.0, overlap: 0.5}
     network: {patch: 6, width: 64, heads: 8, mlp: 2048, picture_frames: 24}
     augment: {band_shift_semitones: 3.0, equaliser_db: 3.0, overlay: 0.5}

@@ -3,7 +3,7 @@ model:
   class_path: instrec.models.ViTClassifier
   init_args:
     features:
-      {kind: modgd, sample_rate: 44100, n_fft: 2304, win_length: 2205, hop_length: 441,
+      {kind: modgd, sample_rate: 16000, n_fft: 1024, win_length: null, hop_length: 160,
        alpha: 0.9, gamma: 0.5, centred: true}
     window: {mode: slide, seconds: 1.0, overlap: 0.5}
     network: {patch: 6, width: 64, heads: 8, mlp: 2048, picture_frames: 24}

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from instrec.errors import check_range
 from instrec.networks.attention import WindowBlock
 from instrec.networks.base import Network, Rescale, Shape, check_heads
-from instrec.networks.patches import BandPatchEmbedding, PatchEmbedding
+from instrec.networks.patches import BandPatchEmbedding, PatchEmbedding, StemEmbedding
 from instrec.networks.timm_parts import PatchMerging
 
 
@@ -28,6 +28,8 @@ class SwinOptions:
             fundamental to its higher partials. A second stage then follows the patch merge.
         position_columns: Learn positions for only this many columns of patches, and repeat them in
             time; 0 learns them for a whole window. With `band_patches`, only rows have positions.
+        stem: With `band_patches`, the channels of a convolution before the patches are cut. It
+            finds a partial or an onset in the same way at every pitch. 0 leaves it out.
     """
 
     patch: int = 4
@@ -39,6 +41,7 @@ class SwinOptions:
     picture_frames: int = 64
     band_patches: int = 0
     position_columns: int = 0
+    stem: int = 0
 
     def __post_init__(self) -> None:
         check_heads(self.width, self.heads)
@@ -46,6 +49,7 @@ class SwinOptions:
         check_range("network.window", self.window, 2, 16)
         check_range("network.band_patches", self.band_patches, 0, 1024)
         check_range("network.position_columns", self.position_columns, 0, 1024)
+        check_range("network.stem", self.stem, 0, 1024)
         check_range("network.mlp", self.mlp, 1, 65536)
 
 
@@ -66,7 +70,10 @@ class Swin(Network):
             multiple = 2 * max(1, patch // 2) * window  # The second stage's windows tile it too.
             self.rescale = Rescale(shape, rows, frames and max(frames, multiple), multiple)
             bands = min(options.band_patches, self.rescale.rows)
-            self.embed = BandPatchEmbedding(self.rescale.rows, bands, patch, width)
+            sizes = self.rescale.rows, bands, patch, width
+            self.embed = (
+                StemEmbedding(*sizes, options.stem) if options.stem else BandPatchEmbedding(*sizes)
+            )
             rows = len(self.embed.positions)
             layers = [
                 *_blocks(options, 1, (window, rows), (window // 2, 0)),
