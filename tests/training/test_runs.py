@@ -244,7 +244,7 @@ def test_bf16_with_every_augmentation_on_partly_labelled_data(train, openmic):
         "--model.augment={gain_db: 6, pitch_semitones: 1, mix: 0.5, mixup: 0.2, time_mask: 0.1}",
         *("--model.network={width: 16, heads: 2, mlp: 32}", "--data.batch_size=4"),
         "--model.window.seconds=0.5",
-        "--model.optimizer={learning_rate: 3e-3, patience: 20}",
+        "--model.optimizer={learning_rate: 3e-3, schedule: constant, patience: 20}",
         data=["--data", "openmic.yaml", "--data.root", openmic],
         epochs=20,
     )
