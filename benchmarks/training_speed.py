@@ -98,8 +98,10 @@ def step(name: str, device: str, compile: bool) -> None:
     Trainer(**recipe.trainer | quiet | short, callbacks=[steps]).fit(recipe.model, recipe.data)
     seconds = float(torch.tensor(steps.starts[3:], dtype=torch.float64).diff().median())
 
+    model = recipe.model.model.cpu().train()
+    inputs = model.features(torch.randn(BATCH, model.spec.window.samples(model.spec.sample_rate)))
     with FlopCounterMode(display=False) as counter:
-        recipe.model.model.network.train()(torch.randn(BATCH, 128, 301)).sum().backward()
+        model.network(inputs).sum().backward()
     square = torch.randn(2048, 2048, device=device)
     rate = 2 * 2048**3 / best(lambda: square @ square, device, 5)
     limit = counter.get_total_flops() / rate
@@ -110,7 +112,7 @@ def step(name: str, device: str, compile: bool) -> None:
 
 
 def against(release: Path, device: str) -> None:
-    """Whole processes. Each tree starts with an empty cache of its own."""
+    """Whole processes. Each tree has a cache of its own, which its first run fills."""
     fit = ["fit", f"--config={RECIPES / 'swin.yaml'}", f"--trainer.accelerator={device}"]
     fit += ["--trainer.devices=1", "--model.optimizer.patience=null"]
     whole, host = [], []
@@ -118,12 +120,12 @@ def against(release: Path, device: str) -> None:
         with tempfile.TemporaryDirectory() as folder:
             own = {"PYTHONPATH": str(tree), "INSTREC_CACHE": folder, "WANDB_MODE": "offline"}
             options: Any = {"cwd": folder, "env": os.environ | own, "stderr": subprocess.DEVNULL}
+            program = [sys.executable, "-c", HOST, *fit, "--trainer.max_epochs=2"]
+            host.append(1e3 * float(subprocess.check_output(program, **options).split()[0]))
             start = time.perf_counter()
             program = [sys.executable, "-m", "instrec", *fit, "--trainer.max_epochs=8"]
             subprocess.check_output(program, **options)
             whole.append(time.perf_counter() - start)
-            program = [sys.executable, "-c", HOST, *fit, "--trainer.max_epochs=2"]
-            host.append(1e3 * float(subprocess.check_output(program, **options).split()[0]))
     print(f"Eight epochs: {whole[0]:.0f} s, release {whole[1]:.0f} s, {whole[1] / whole[0]:.2f}x")
     print(f"The host's work: {host[0]:.1f} ms, release {host[1]:.1f} ms, {host[0] / host[1]:.2f}")
 

@@ -72,22 +72,45 @@ class EncoderBlock(Block):
             return super().forward(x)
         attention: Any = self.attn
         clips = max(1, _CPU_CHUNK_SCORES // (x.shape[1] ** 2 * attention.num_heads))
-        parts = [_attend(attention, part) for part in self.norm1(x).split(clips)]
-        x = x + attention.proj(torch.cat(parts))
+        weight, bias = _scaled_qkv(attention)
+        # With the tokens last, the heads need no copy, and no product has a narrow result.
+        parts = torch.baddbmm(bias[:, None], weight.expand(len(x), -1, -1), self.norm1(x).mT)
+        attended = []
+        for part in parts.unflatten(1, (3, attention.num_heads, -1)).split(clips):
+            queries, keys, values = part.unbind(1)
+            attended.append(values @ _Scores.apply(keys, queries).softmax(dim=-2))
+        x = x + attention.proj(torch.cat(attended).flatten(1, 2).mT)
         return x + self.mlp(self.norm2(x))
 
 
-def _attend(attention: Any, x: Tensor, bias: Tensor | None = None) -> Tensor:
-    """(..., tokens, channels) to the same, before the output layer."""
-    layer, heads = attention.qkv, attention.num_heads
-    # Scaling the queries' weights is cheaper than scaling the queries.
+class _Scores(torch.autograd.Function):
+    """`keys.mT @ queries`. Autograd's own gradient of the keys is four times as slow."""
+
+    @staticmethod
+    def forward(ctx: Any, keys: Tensor, queries: Tensor) -> Tensor:
+        ctx.save_for_backward(keys, queries)
+        return keys.mT @ queries
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        keys, queries = ctx.saved_tensors
+        return queries @ gradient.mT, keys @ gradient
+
+
+def _scaled_qkv(attention: Any) -> tuple[Tensor, Tensor]:
+    """The layer's weight and bias. Scaling these is cheaper than scaling the queries."""
+    layer = attention.qkv
     scale = torch.ones_like(layer.bias)
-    scale[: x.shape[-1]] = (x.shape[-1] // heads) ** -0.5
-    parts = nn.functional.linear(x, layer.weight * scale[:, None], layer.bias * scale)
-    parts = parts.unflatten(-1, (3, heads, -1)).movedim(-3, 0).transpose(-2, -3)
+    scale[: layer.in_features] = attention.scale
+    return layer.weight * scale[:, None], layer.bias * scale
+
+
+def _attend(attention: Any, x: Tensor, bias: Tensor) -> Tensor:
+    """(..., tokens, channels) to the same, before the output layer."""
+    parts = nn.functional.linear(x, *_scaled_qkv(attention))
+    parts = parts.unflatten(-1, (3, attention.num_heads, -1)).movedim(-3, 0).transpose(-2, -3)
     queries, keys, values = parts.contiguous()
-    scores = queries @ keys.mT
-    weights = (scores if bias is None else scores + bias).softmax(dim=-1)
+    weights = (queries @ keys.mT + bias).softmax(dim=-1)
     return (weights @ values).transpose(-2, -3).flatten(-2)
 
 

@@ -23,8 +23,8 @@ class PatchEmbedding(nn.Module):
         self.positions = nn.Parameter(by_row[:, None].repeat(1, grid[1], 1))
 
     def forward(self, features: Tensor) -> Tensor:
-        tokens = self.projection(features.contiguous(memory_format=torch.channels_last))
-        tokens = tokens.permute(0, 2, 3, 1)
+        # The blocks' residual sums would keep any other layout, and every layer would copy it.
+        tokens = self.projection(features).permute(0, 2, 3, 1).contiguous()
         columns = tokens.shape[2]
         repeats = -(-columns // self.positions.shape[1])
         return tokens + self.positions.repeat(1, repeats, 1)[:, :columns]
