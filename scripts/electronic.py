@@ -15,7 +15,7 @@ _TIMES = np.arange(4 * RATE) / RATE
 _TOP_HZ = 7600
 _DRAWBARS = np.array([0.5, 1.5, 1, 2, 3, 4, 5, 6, 8])
 # As organists write them: how far each drawbar is pulled out, in steps of 3 dB.
-_REGISTRATIONS = (
+REGISTRATIONS = (
     *("888000000", "888800000", "888888888", "838000000", "808000008", "688600000"),
     *("888000888", "008800000", "006876540", "800008888", "886000040", "858525000"),
 )
@@ -26,7 +26,7 @@ Player = Callable[[float], np.ndarray]
 
 def tonewheel_organ(rng: Generator) -> Player:
     """Sines on nine drawbars, with key click, percussion, chorus and a rotary speaker."""
-    pulled = np.array([int(bar) for bar in rng.choice(_REGISTRATIONS)])
+    pulled = np.array([int(bar) for bar in rng.choice(REGISTRATIONS)])
     bars = 10 ** ((3 * (pulled - 8) + rng.normal(0, 2, 9)) / 20) * (pulled > 0)
     turns_hz = rng.choice([0.8, 6.6, 6.6]) * rng.uniform(0.9, 1.1)
     strike, harmonic = rng.choice([0, 1.5]), rng.choice([2, 3])

@@ -50,6 +50,23 @@ NOTES = (
         }.items()
     ),
 )
+_BEAR, _SHINY = "sfzinstruments/karoryfer.bear-sax", "sfzinstruments/karoryfer.shinyguitar"
+# These are not among the sources of the excerpts.
+MORE_NOTES = (
+    Source("bear", "saxophone", _BEAR, "Samples/*_looped_[fp].wav", 12),
+    Source("bear_subtone", "saxophone", _BEAR, "Samples/subtone_*", 12),
+    Source("shiny_pickup", "electric_guitar", _SHINY, "Samples/electric/*_vl?_rr[12]_*"),
+    Source("shiny_microphone", "acoustic_guitar", _SHINY, "Samples/acoustic/*_vl?_rr1_*"),
+)
+# Stops of GrandOrgue's pipe organ that are drawn together.
+STOPS = (
+    ("Montre8",),
+    ("Bourdon8", "Octavin2"),
+    ("Bourdon8", "FlHarm8", "Gamba8"),
+    ("Montre8", "Bourdon8", "Octavin2"),
+    ("Montre8", "Gamba8", "Hautbois8"),
+    ("Montre8", "Bourdon8", "Octavin2", "Trompette8"),
+)
 NSYNTH = {
     "bass": "bass_guitar",
     "flute": "flute",
@@ -111,6 +128,10 @@ LINKED = {
     "noise/scratch_effects": "scratch/**/Sounds/Effects/*.*",
     "noise/tuxpaint": "tuxpaint-stamps-default/**/animals/**/*[!_]??.ogg",
 }
+VIOLINISTS = {
+    f"stems/bach_{player}/violin": f"bach-violin-dataset/bach-violin/audio/{player}/*_mov*"
+    for player in ("john-garner", "minji-kim")
+}
 SINGERS = {
     f"stems/makam_{singer}/voice": f"turkish-makam-acapella-sections-dataset/{singer}/*.wav"
     for singer in ("barbaros", "goekhan", "guelcin", "guelen", "safiye")
@@ -170,13 +191,17 @@ def link_all(checkouts: Path, patterns: dict[str, str], output: Path) -> None:
             link_as(path, output / folder / f"{index}_{path.name}")
 
 
-def gather_notes(checkouts: Path, notes: Path) -> None:
-    for source in NOTES:
+def link_notes(checkouts: Path, sources: tuple[Source, ...], notes: Path) -> None:
+    for source in sources:
         checkout = checkouts / source.repository.split("/")[1]
         if not (found := list(library_notes(source, checkout))):
             raise SystemExit(f"No note in {checkout} matches {source.pattern}")
         for path, midi in found:
             link(path, midi, notes / source.library / source.instrument)
+
+
+def gather_notes(checkouts: Path, notes: Path) -> None:
+    link_notes(checkouts, NOTES, notes)
     for path in matches(checkouts, "gct634/hw1/dataset/*/*.wav"):
         library, pitch, _ = path.stem.split("-")
         enough = len(list(path.parents[1].glob(f"*/{library}-*"))) > 8
@@ -208,6 +233,17 @@ def gather_additions(checkouts: Path, philharmonia: Path, notes: Path) -> None:
     for path in matches(checkouts, "audio/berklee/*malevoice*_[A-G]*.mp3"):
         singer = path.stem.partition("_")[0]
         link_as(path, notes / f"berklee_{singer}" / "voice" / path.name)
+
+
+def make_pipe_organs(checkouts: Path, notes: Path) -> None:
+    """A library for each choice of stops, with the keys that all of them have."""
+    for stops in STOPS:
+        ranks = [{p.name: p for p in matches(checkouts, f"grandorgue-demo/{s}/*")} for s in stops]
+        for name in sorted(set.intersection(*map(set, ranks))):
+            pipes = [read(rank[name], sing.RATE) for rank in ranks]
+            tone = sum(pipe[: min(map(len, pipes))] for pipe in pipes)
+            folder = notes / "_".join(("grandorgue", *stops)).lower() / "organ"
+            write(tone, folder / f"{note_name(int(name[:3]))}.wav")
 
 
 def make_subtones(notes: Path, rng: np.random.Generator) -> None:
@@ -282,7 +318,9 @@ def main() -> None:
     for pattern in SOUNDFONTS:
         path = matches(checkouts, pattern)[0]
         link_as(path, output / "soundfonts" / path.name)
-    link_all(checkouts, LINKED | SINGERS, output)
+    link_all(checkouts, LINKED | SINGERS | VIOLINISTS, output)
+    link_notes(checkouts, MORE_NOTES, output / "notes")
+    make_pipe_organs(checkouts, output / "notes")
     gather_additions(checkouts, args.philharmonia, output / "notes")
     make_subtones(output / "notes", np.random.default_rng(0))
     make_electronic(output / "notes", np.random.default_rng(0))
