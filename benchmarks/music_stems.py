@@ -4,12 +4,14 @@ python benchmarks/music_stems.py MULTITRACKS TUNING OUTPUT
 
 MULTITRACKS has MoisesDB's layout. TUNING is a labelled folder, whose solo clips are the stems of
 each further group that has three instruments or more. Every second song goes to OUTPUT/fit, and the
-others to OUTPUT/held_out. Each of those has the labelled folders `timelines` and `leads`.
+others to OUTPUT/held_out. Each of those has the labelled folders `timelines` and `leads`, and
+`clips` with its half of TUNING, in which the clips of a song are on the side of its stems.
 """
 
 import argparse
 import csv
 import json
+import shutil
 from collections import defaultdict
 from pathlib import Path
 
@@ -116,8 +118,12 @@ def leads(stems: Stems) -> list[tuple[str, np.ndarray]]:
 
 
 def write(folder: Path, name: str, mix: np.ndarray, columns: str, rows: list[tuple]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+    label(folder, name, columns, rows)
     soundfile.write(folder / name, 0.9 * mix / np.abs(mix).max(), RATE)
+
+
+def label(folder: Path, name: str, columns: str, rows: list[tuple]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
     with (folder / "labels.csv").open("a", encoding="utf-8", newline="") as file:
         header = [] if file.tell() else [["path", *columns.split()]]
         csv.writer(file).writerows([*header, *((name, *row) for row in rows)])
@@ -130,8 +136,15 @@ def main() -> None:
     parser.add_argument("output", type=Path, help="a new folder")
     args = parser.parse_args()
     args.output.mkdir(parents=True)
-    for index, (group, stems) in enumerate(songs(args.multitracks, args.tuning).items()):
-        part, rng = args.output / ("fit", "held_out")[index % 2], np.random.default_rng(index)
+    found, clips = songs(args.multitracks, args.tuning), list_folder(args.tuning)
+    groups = [*found, *sorted({str(clip.group) for clip in clips} - {*found})]
+    halves = {name: args.output / ("fit", "held_out")[i % 2] for i, name in enumerate(groups)}
+    for clip in clips:
+        folder, row = halves[str(clip.group)] / "clips", (clip.group, ";".join(sorted(clip.labels)))
+        label(folder, clip.path.name, "group labels", [row])
+        shutil.copyfile(clip.path, folder / clip.path.name)
+    for index, (group, stems) in enumerate(found.items()):
+        part, rng = halves[group], np.random.default_rng(index)
         for number in range(PIECES):
             mix, spans = piece(stems, rng)
             rows = [(group, *span) for span in spans]

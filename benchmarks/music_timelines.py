@@ -12,7 +12,7 @@ import csv
 import hashlib
 import zlib
 from collections import defaultdict
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -72,11 +72,11 @@ def predictions(model: Model | Ensemble, paths: list[Path], cache: Path) -> dict
         files = {path: cache_file(cache, name, path) for path in found}
         missing = [Clip(path, frozenset()) for path, file in files.items() if not file.exists()]
         for index, scored in predict_clips(member, missing)[0].items():
-            np.savez(files[missing[index].path], **vars(scored[member]))
+            arrays = {key: each for key, each in vars(scored[member]).items() if each is not None}
+            np.savez(files[missing[index].path], **arrays)
         for path, file in files.items():
             with np.load(file) as arrays:
-                values = (arrays[each.name][()] for each in fields(WindowScores))
-                found[path][member] = WindowScores(*values)
+                found[path][member] = WindowScores(**{key: arrays[key][()] for key in arrays})
     return found
 
 
@@ -100,16 +100,17 @@ class Part:
 
     def score(self, decoding: Decoding) -> None:
         """Compute the files' and the frames' scores, which only the faint windows change."""
-        first, self.scores = self.model.models()[0], {}
+        first, self.scores, self.leading = self.model.models()[0], {}, {}
         first.spec = replace(first.spec, decoding=decoding)
         for path, each in self.predictions.items():
             duration = float(each[first].duration)
             frames = self.model.frame_scores(each, frame_count(duration))
             self.scores[path] = duration, self.model.clip_scores(each), frames
+            self.leading[path] = self.model.lead_scores(each)
 
     def tag(self, path: Path, decoding: Decoding) -> Result:
         (duration, scores, frames), spec = self.scores[path], self.model.spec
-        result = summarise(None, duration, scores, spec, decoding)
+        result = summarise(None, duration, scores, spec, decoding, self.leading[path])
         rule = spec.class_names, spec.thresholds, duration, spec.top
         return replace(result, timeline=spans(frames, *rule, decoding, result.instruments))
 
