@@ -36,7 +36,8 @@ def music_windows(path: Path, count: int, model: Model) -> Iterator[np.ndarray]:
 
 
 def any_window(path: Path, model: Model, rng: np.random.Generator) -> np.ndarray:
-    windows = list(cut([read(path, model.sample_rate)], model.spec.window, model.sample_rate))
+    rate = model.sample_rate
+    windows = list(cut([read(path, rate)], model.spec.window.for_windows(), rate))
     return windows[rng.integers(len(windows))].samples
 
 
@@ -72,7 +73,7 @@ def main() -> None:
         window.fill(w, size)[:size] for w in windows(args.sources, model) if not is_silent(peak(w))
     )
     while batch := list(islice(heard, 8)):
-        rows += list(model.embeddings(np.stack(batch)))
+        rows += list(model.embeddings(np.stack([each / peak(each) for each in batch])))
     save_background(args.output, model, np.array(rows))
     print(f"{len(rows)} windows, {args.output.stat().st_size / 1e6:.1f} MB")
 

@@ -35,7 +35,7 @@ def embed(
     samples: np.ndarray, embedder: Embedder, window: Windowing, device: torch.device
 ) -> np.ndarray:
     """(audible windows, dim, fragments)."""
-    windows = [each.samples for each in cut([samples], window, embedder.sample_rate)]
+    windows = [each.samples for each in cut([samples], window.for_windows(), embedder.sample_rate)]
     batches = []
     for start in range(0, len(windows), _BATCH):
         waveforms = torch.from_numpy(np.stack(windows[start : start + _BATCH])).to(device)

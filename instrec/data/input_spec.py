@@ -19,6 +19,7 @@ class InputSpec:
         instrument: Serve only the clips that hold this instrument alone, and no generated ones.
         draws: (steps, batches): an epoch has this many steps of this many fresh batches each.
         magnitudes: Serve training windows as these mel magnitudes, which are computed once.
+        frames: If not 0, mixtures last the window's context, and have labels for this many frames.
     """
 
     sample_rate: int
@@ -29,3 +30,4 @@ class InputSpec:
     instrument: str | None = None
     draws: tuple[int, int] | None = None
     magnitudes: FeatureSettings | None = None
+    frames: int = 0

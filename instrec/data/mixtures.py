@@ -26,6 +26,7 @@ from instrec.instruments import PROFILES
 from instrec.labels.clip import SPLITS, Clip, Split
 from instrec.labels.digests import fingerprint
 from instrec.labels.folders import list_folder
+from instrec.synthesis.frame_mixer import FrameMixer
 from instrec.synthesis.mixer import Bank, Mixer
 
 _MIXING = 4  # Raise this when mixtures change, so that stored ones are not used.
@@ -144,8 +145,13 @@ class MixturesDataModule(ClipDataModule):
             raise InstrecError(
                 "Fresh mixtures draw their own instruments; drop data.balance_classes."
             )
-        size, bank = input_spec.window.samples(input_spec.sample_rate), self._training_bank
-        mixer = Mixer(bank, self.class_names, size, input_spec.sample_rate, self.music_share)
+        window, rate, bank = input_spec.window, input_spec.sample_rate, self._training_bank
+        names, share = self.class_names, self.music_share
+        mixer = (
+            FrameMixer(bank, names, window.context_samples(rate), rate, input_spec.frames, share)
+            if input_spec.frames
+            else Mixer(bank, names, window.samples(rate), rate, share)
+        )
         return self._training_loader(_Fresh(mixer, self.fresh_mixtures), self.batch_size)
 
     @cached_property

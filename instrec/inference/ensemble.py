@@ -87,6 +87,14 @@ class Ensemble:
     def clip_scores(self, predictions: Predictions) -> np.ndarray:
         return self.fuse([member.clip_scores(predictions) for member in self.members])
 
+    def lead_scores(self, predictions: Predictions) -> np.ndarray:
+        """The vote's scores, times the shares of the first member with an output for the lead."""
+        scores, names = self.clip_scores(predictions), self.spec.class_names
+        member = next((each for each in self.models() if each.spec.leads), None)
+        if member and (shares := predictions[member].leads) is not None:
+            scores[[names.index(name) for name in member.spec.class_names[: len(shares)]]] *= shares
+        return scores
+
     def window_scores(self, predictions: Predictions) -> np.ndarray:
         """The members' windows differ, so the audible frames of the timeline stand in for them."""
         frames = self.frame_scores(predictions, frame_count(predictions[self.models()[0]].duration))

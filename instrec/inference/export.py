@@ -18,7 +18,7 @@ from instrec.files.storage import atomic_path
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model
 from instrec.inference.onnx_model import import_onnxruntime
-from instrec.inference.torch_model import TorchModel
+from instrec.inference.torch_model import TorchModel, normalise_peak
 
 _TOLERANCE = 1e-3
 
@@ -52,7 +52,10 @@ class _Graph(nn.Module):
         self.model = model
 
     def forward(self, waveforms: Tensor) -> Tensor:
-        logits, spec = self.model(waveforms), self.model.spec
+        spec = self.model.spec
+        if spec.window.context_seconds and spec.window.normalise_clip:
+            waveforms = normalise_peak(waveforms)  # A window is scored as a clip of its own.
+        logits = self.model(waveforms)
         if spec.output == "softmax":
             return logits.softmax(dim=-1)
         return logits[:, : len(spec.class_names)].sigmoid()
@@ -93,11 +96,12 @@ def export(model: Model | Ensemble, path: Path) -> float:
     for node in graph.graph.node:
         node.ClearField("metadata_props")  # Stack traces, with the paths of this installation.
     spec = asdict(model.spec) | {"sample_rate": model.sample_rate}
+    spec["window"].pop("context_seconds")
     keys = ("class_names", "sample_rate", "window", "aggregation", "thresholds", "top")
     onnx.helper.set_model_props(graph, {key: json.dumps(spec[key]) for key in keys})
     data = graph.SerializeToString()
     session = onnxruntime.InferenceSession(data, providers=["CPUExecutionProvider"])
-    expected = model.probabilities(model.logits(noise.numpy()))
+    expected = _Graph(model)(noise).detach().numpy()
     difference = float(np.abs(session.run(None, {"waveforms": noise.numpy()})[0] - expected).max())
     if not difference < _TOLERANCE:
         raise InstrecError(

@@ -50,6 +50,10 @@ class Model:
         """(batch, samples) at `sample_rate`, to (batch, outputs)."""
         raise NotImplementedError
 
+    def frame_logits(self, waveforms: np.ndarray) -> np.ndarray:
+        """(batch, samples) to (batch, frames, outputs + leads). The frames divide the input."""
+        raise NotImplementedError
+
     def embeddings(self, waveforms: np.ndarray) -> np.ndarray:
         """(batch, samples) to (batch, size): the input of the last linear layer."""
         raise NotImplementedError
@@ -72,6 +76,13 @@ class Model:
     def clip_scores(self, predictions: Predictions) -> np.ndarray:
         """(classes,) for the whole recording."""
         return aggregate(self.window_scores(predictions), self.spec.aggregation)
+
+    def lead_scores(self, predictions: Predictions) -> np.ndarray:
+        """(classes,): each one's score, times its share of the lead if it has that output."""
+        scores, shares = self.clip_scores(predictions), predictions[self].leads
+        if shares is not None:
+            scores[: len(shares)] *= shares
+        return scores
 
     def window_scores(self, predictions: Predictions) -> np.ndarray:
         """(windows, classes), before aggregation."""

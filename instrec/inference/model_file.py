@@ -27,10 +27,12 @@ _KEY = "instrec"
 _LATER_FIELDS = {
     "bins_per_octave": 12,
     "centred": False,
+    "context_seconds": None,
     "custom": None,
     "decoding": None,
     "fft": False,
     "last_window": True,
+    "leads": 0,
     "normalise_clip": False,
     "onset_padding": "linear_ramp",
     "provenance": None,
@@ -152,6 +154,8 @@ def _lowest_version(model: Model | Ensemble) -> int:
         or spec.network.get("band_patches")
         or spec.network.get("position_columns")
         or 0 in (spec.network.get("picture_rows"), spec.network.get("picture_frames"))
+        or spec.architecture == "music_frames"
+        or spec.window.context_seconds
         or spec.window.normalise_clip
         or not spec.window.last_window
         or features.kind == "cqt"

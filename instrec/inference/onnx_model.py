@@ -14,6 +14,8 @@ from instrec.inference.onnx_networks import NETWORKS, Layers, log_mel
 from instrec.inference.spec import ModelSpec
 from instrec.inference.windows import peak
 
+_CACHED_FRAMES = 104  # The spectra of this many stay in the processor's cache.
+
 
 def import_onnxruntime() -> ModuleType:
     """onnxruntime with its telemetry off. The variable must be set before it is imported."""
@@ -67,18 +69,21 @@ class OnnxModel(Model):
         features = log_mel(layers, graph.input("magnitudes", 4), self._features)
         network = NETWORKS[self.spec.architecture]
         embeddings, size = network(layers, features, self.spec.network, self._features.n_mels)
-        logits = layers.linear(embeddings, "network.head.1", size, self.spec.outputs)
-        graph.output("logits", logits, 2)
-        graph.output("embeddings", embeddings, 2)
+        embeddings = graph("Reshape", embeddings, np.array([0, -1, size], np.int64))
+        graph.output("logits", layers.head(embeddings, size, self.spec.outputs, self.spec.leads), 3)
+        graph.output("embeddings", embeddings, 3)
         if layers.unused:
             raise InstrecError(f"Its network has no place for {min(layers.unused)}.")
         return graph.serialise()
 
     def logits(self, waveforms: np.ndarray) -> np.ndarray:
+        return np.asarray(self.frame_logits(waveforms).mean(axis=1)[:, : self.spec.outputs])
+
+    def frame_logits(self, waveforms: np.ndarray) -> np.ndarray:
         return self._run("logits", waveforms)
 
     def embeddings(self, waveforms: np.ndarray) -> np.ndarray:
-        return self._run("embeddings", waveforms)
+        return np.asarray(self._run("embeddings", waveforms).mean(axis=1))
 
     def weights(self) -> dict[str, np.ndarray]:
         return self._weights
@@ -94,8 +99,10 @@ class OnnxModel(Model):
         magnitudes = np.empty(shape, np.float32)
         padded = np.zeros(waveforms.shape[1] + size // 2 * 2, np.float32)
         frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
-        for samples, out in zip(waveforms, magnitudes, strict=True):  # One fits in the cache.
+        count = -(-len(frames) // _CACHED_FRAMES)
+        for samples, out in zip(waveforms, magnitudes, strict=True):
             level = max(peak(samples), 1e-7) if self.spec.window.normalise else 1.0
             np.divide(samples, level, out=padded[size // 2 :][: len(samples)])
-            np.abs(np.fft.rfft(frames * self._window, norm="forward"), out=out)
+            for part in (slice(i * _CACHED_FRAMES, (i + 1) * _CACHED_FRAMES) for i in range(count)):
+                np.abs(np.fft.rfft(frames[part] * self._window, norm="forward"), out=out[part])
         return magnitudes

@@ -40,9 +40,15 @@ class Layers:
         norm = [self.weight(f"{name}.{key}", channels) for key in keys]
         return self.graph("Relu", self.graph("BatchNormalization", x, *norm))
 
-    def linear(self, x: str, name: str, inputs: int, outputs: int) -> str:
-        weight = self.weight(f"{name}.weight", outputs, inputs)
-        return self.graph("Gemm", x, weight, self.weight(f"{name}.bias", outputs), transB=1)
+    def head(self, x: str, inputs: int, outputs: int, leads: int) -> str:
+        """The logits, and then the lead's, which `MusicFrames` adds to the first of those."""
+        weight = self.weight("network.head.1.weight", outputs, inputs)
+        bias = self.weight("network.head.1.bias", outputs)
+        if leads:
+            own = self.weight("network.lead.weight", leads, inputs, 1, 1)[..., 0, 0]
+            weight = np.concatenate([weight, weight[:leads] + own])
+            bias = np.concatenate([bias, bias[:leads] + self.weight("network.lead.bias", leads)])
+        return self.graph("Add", self.graph("MatMul", x, weight.T), bias)
 
 
 def log_mel(layers: Layers, magnitudes: str, settings: FeatureSettings) -> str:
@@ -61,7 +67,36 @@ def log_mel(layers: Layers, magnitudes: str, settings: FeatureSettings) -> str:
 
 
 def _music_cnn(layers: Layers, x: str, options: dict[str, Any], rows: int) -> tuple[str, int]:
-    graph, width = layers.graph, int(options["width"])
+    width = int(options["width"])
+    pooled = _pooled(layers.graph, _music_blocks(layers, x, width, rows))
+    return layers.graph("Flatten", pooled), 20 * width
+
+
+def _music_frames(layers: Layers, x: str, options: dict[str, Any], rows: int) -> tuple[str, int]:
+    graph, size, context = layers.graph, 20 * int(options["width"]), int(options["context"])
+    steps = _music_blocks(layers, x, int(options["width"]), rows)
+    x = _pooled(graph, steps, kernel_shape=(1, 7), strides=(1, 2), pads=(0, 2, 0, 2))
+    if context:
+        name, whole = "network.context", graph("Expand", _pooled(graph, steps), graph("Shape", x))
+        both = graph("Concat", x, whole, axis=1)
+        both = layers.convolution(both, f"{name}.hidden.0", (context, 2 * size, 1, 1), (1, 1), True)
+        both = layers.norm_and_relu(both, f"{name}.hidden.1", context)
+        both = layers.convolution(both, f"{name}.output", (size, context, 1, 1), (1, 1), True)
+        share = layers.weight(f"{name}.share", size)[:, None, None]
+        blend = graph("Add", x, graph("Mul", graph("Sub", whole, x), share))
+        x = graph("Relu", graph("Add", blend, both))
+    return graph("Transpose", graph("Squeeze", x, np.array([2], np.int64)), perm=(0, 2, 1)), size
+
+
+def _pooled(graph: Graph, x: str, **window: tuple[int, ...]) -> str:
+    """Half of the mean and of the maximum, over a window or over everything."""
+    kinds = (("" if window else "Global") + kind for kind in ("AveragePool", "MaxPool"))
+    both = graph("Concat", *(graph(kind, x, **window) for kind in kinds), axis=1)
+    return graph("Mul", both, _scalar(0.5))
+
+
+def _music_blocks(layers: Layers, x: str, width: int, rows: int) -> str:
+    graph = layers.graph
 
     def layer(x: str, name: str, shape: tuple[int, ...], stride: Any, padded: bool = True) -> str:
         x = layers.convolution(x, f"network.blocks.{name}.0", shape, stride, padded)
@@ -75,9 +110,7 @@ def _music_cnn(layers: Layers, x: str, options: dict[str, Any], rows: int) -> tu
     x = layer(x, "2.0", (4 * width, 2 * width, 3, 3), (2, 2))
     x = layer(residual(x, "2.1", 4 * width, 3), "3", (5 * width, 4 * width, 3, 3), (2, 1))
     x = layer(x, "4", (10 * width, 5 * width, -(-rows // 16), 1), (1, 1), padded=False)
-    x = residual(residual(x, "5.0", 10 * width, 1), "5.1", 10 * width, 1)
-    pooled = graph("Concat", graph("GlobalAveragePool", x), graph("GlobalMaxPool", x), axis=1)
-    return graph("Mul", graph("Flatten", pooled), _scalar(0.5)), 20 * width
+    return residual(residual(x, "5.0", 10 * width, 1), "5.1", 10 * width, 1)
 
 
 def _timbre_cnn(layers: Layers, x: str, options: dict[str, Any], rows: int) -> tuple[str, int]:
@@ -95,7 +128,9 @@ def _scalar(value: float) -> np.ndarray:
 
 
 # From features to the input of the last linear layer, `network.head.1`, and that input's size.
+# It is (batch, size), or (batch, frames, size).
 NETWORKS: dict[str, Callable[[Layers, str, dict[str, Any], int], tuple[str, int]]] = {
     "music_cnn": _music_cnn,
+    "music_frames": _music_frames,
     "timbre_cnn": _timbre_cnn,
 }

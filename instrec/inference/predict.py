@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from instrec.audio import Sliceable, resample
 from instrec.errors import AudioError
@@ -16,6 +17,7 @@ from instrec.inference.window_scores import FRAME_SECONDS, WindowScores
 from instrec.inference.windows import Window, Windowing, audible, cut, is_silent, levels_db, peak
 
 _MAX_WAITING = 64
+_NEAR_FRAMES = 5  # A scored frame is as loud as the loudest of this many timeline frames around it.
 
 
 @dataclass
@@ -25,6 +27,7 @@ class _Recording:
     frame_peaks: list[float] = field(default_factory=list)
     # Bytes, as thousands of small tensors would pin the memory that large ones leave between them.
     outputs: bytearray = field(default_factory=bytearray)
+    rows: list[int] = field(default_factory=list)
     samples: int = 0
     ends_in_silence: bool = False
     error: AudioError | None = None
@@ -59,9 +62,11 @@ def predict(
 
     With a `pool`, the network runs there, and reading goes on for up to `ahead` more batches.
     """
-    batches = _batches(model, recordings, windowing or model.spec.window)
-    for recording in _run(model.logits, batches, pool, ahead):
-        yield recording.error or _window_scores(model, recording)
+    windowing = windowing or model.spec.window
+    network = model.frame_logits if windowing.context_seconds else model.logits
+    collect = _frame_scores if windowing.context_seconds else _window_scores
+    for recording in _run(network, _batches(model, recordings, windowing), pool, ahead):
+        yield recording.error or collect(model, recording)
 
 
 def embed(
@@ -72,7 +77,8 @@ def embed(
     ahead: int = 0,
 ) -> Generator[WindowOutputs | AudioError, None, None]:
     """As `predict`, with each window's embedding in place of its scores."""
-    for recording in _run(model.embeddings, _batches(model, recordings, windowing), pool, ahead):
+    batches = _batches(model, recordings, windowing.for_windows())
+    for recording in _run(model.embeddings, batches, pool, ahead):
         yield recording.error or recording.audible_windows(model.sample_rate)
 
 
@@ -96,6 +102,7 @@ def _run(
     for outputs, owners, finished in in_pool(pool) if pool else map(score, batches):
         for owner, row in zip(owners, () if outputs is None else outputs, strict=True):
             owner.outputs += row.tobytes()
+            owner.rows.append(len(row))
         yield from finished
 
 
@@ -187,3 +194,37 @@ def _window_scores(model: Model, recording: _Recording) -> WindowScores:
         audible(frame_peaks),
         levels_db(peaks[audible(peaks)], frame_peaks),
     )
+
+
+def _frame_scores(model: Model, recording: _Recording) -> WindowScores:
+    """Each stretch is divided among its frames. Those of its padding are left out."""
+    rate, outputs = model.sample_rate, model.spec.outputs
+    least, duration = model.spec.window.samples(rate), recording.samples / rate
+    edges = [
+        np.linspace(start, max(end, start + least), count + 1) / rate
+        for (start, end), count in zip(recording.spans, recording.rows, strict=True)
+    ]
+    spans = np.concatenate([np.stack([each[:-1], each[1:]], axis=1) for each in edges])
+    frame_peaks = np.array(recording.frame_peaks or [0.0])
+    near = sliding_window_view(np.pad(frame_peaks, _NEAR_FRAMES // 2), _NEAR_FRAMES).max(axis=1)
+    middles = (spans.mean(axis=1) / FRAME_SECONDS).astype(int)
+    peaks = near[middles.clip(max=len(near) - 1)] * (spans[:, 0] < duration)
+    kept = audible(peaks)
+    logits = np.frombuffer(recording.outputs, np.float32).reshape(len(spans), -1)[kept]
+    return WindowScores(
+        logits[:, :outputs],
+        model.probabilities(logits[:, :outputs]),
+        spans[kept].clip(max=duration),
+        duration,
+        audible(frame_peaks),
+        levels_db(peaks[kept], frame_peaks),
+        _lead_shares(logits[:, outputs:]) if model.spec.leads else None,
+    )
+
+
+def _lead_shares(logits: np.ndarray) -> np.ndarray:
+    """(frames, leads) to (leads,). A frame counts by how clear it is, so that a singer who leads
+    the verses is not outweighed by the guitar that merely fills the rest."""
+    shares = np.exp(logits - logits.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    return np.asarray(np.sqrt(np.square(shares).sum(axis=0) / max(1, len(shares))))

@@ -207,7 +207,9 @@ class Recognizer:
         else:
             scores = self._renamed(model.clip_scores(whole))
         duration, decoding = next(iter(whole.values())).duration, model.spec.decoding
-        result = summarise(source.path, duration, scores, rule, decoding)
+        has_lead = any(each.spec.leads for each in model.models())
+        leading = self._renamed(model.lead_scores(whole)) if has_lead else None
+        result = summarise(source.path, duration, scores, rule, decoding, leading)
         timeline = None
         if over_time is not None:
             frames = self._renamed(model.frame_scores(over_time, frame_count(result.duration)))

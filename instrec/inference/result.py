@@ -69,15 +69,18 @@ def summarise(
     scores: np.ndarray,
     rule: "ModelSpec | EnsembleSpec | SongCalibration",
     decoding: Decoding | None = None,
+    lead_scores: np.ndarray | None = None,
 ) -> Result:
     """The result for (classes,) clip scores under a model's thresholds.
 
-    The lead is the instrument found that is strongest, after the weights of a `decoding`.
+    The lead is the instrument found that has the highest of `lead_scores`, or else of the scores,
+    after the weights of a `decoding`.
     """
     present = decide(scores, rule.thresholds, rule.top)
     order = np.argsort(-scores, kind="stable")
     found = [index for index in order if present[index]]
-    leading = decoding.lead_scores(scores, rule.class_names) if decoding else scores
+    leading = scores if lead_scores is None else lead_scores
+    leading = decoding.lead_scores(leading, rule.class_names) if decoding else leading
     return Result(
         path,
         round(duration, 3),

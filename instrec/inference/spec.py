@@ -35,7 +35,8 @@ class ModelSpec:
     """One network with its front end, which is either `features` or a pretrained `encoder`.
 
     `trained_on` and `validated_on` hold the `short_digest` of each clip of those splits, so that
-    no later test counts them. They are None in a file that has no such record.
+    no later test counts them. They are None in a file that has no such record. The first `leads`
+    classes have a second output, which says which of them leads.
     """
 
     architecture: str
@@ -52,9 +53,11 @@ class ModelSpec:
     trained_on: tuple[str, ...] | None = None
     validated_on: tuple[str, ...] | None = None
     decoding: Decoding | None = None
+    leads: int = 0
 
     def __post_init__(self) -> None:
         _check_per_class(self.class_names, aggregation=self.aggregation, thresholds=self.thresholds)
+        check_range("the number of leads", self.leads, 0, len(self.class_names))
         if (self.features is None) == (self.encoder is None):
             raise InstrecError("A model needs either features or an encoder.")
         encoder = self.encoder

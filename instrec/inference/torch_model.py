@@ -43,9 +43,8 @@ class TorchModel(Model, nn.Module):
             self.front_end = Embedder(spec.encoder, network.encoder_loader(spec.class_names))
             rows = spec.embedding_size or 0
         frames = self.front_end.frames(spec.window.samples(self.sample_rate))
-        self.network = network(
-            TypeAdapter(options).validate_python(spec.network), Shape(rows, frames, spec.outputs)
-        )
+        shape = Shape(rows, frames, spec.outputs, spec.leads)
+        self.network = network(TypeAdapter(options).validate_python(spec.network), shape)
         # Follows `.to()`, also in a model without parameters.
         self.register_buffer("_anchor", torch.zeros(0), persistent=False)
         self._fitting_samples = sys.maxsize  # The largest batch that memory is believed to hold.
@@ -94,6 +93,9 @@ class TorchModel(Model, nn.Module):
 
     def logits(self, waveforms: np.ndarray) -> np.ndarray:
         return self._run(self, waveforms)
+
+    def frame_logits(self, waveforms: np.ndarray) -> np.ndarray:
+        return self._run(lambda each: self.network.frame_logits(self.features(each)), waveforms)
 
     def embeddings(self, waveforms: np.ndarray) -> np.ndarray:
         return self._run(self._last_layers_input, waveforms)

@@ -9,7 +9,7 @@ FRAME_SECONDS = 0.25  # The resolution of a timeline.
 
 @dataclass(frozen=True)
 class WindowScores:
-    """The audible windows of a recording.
+    """The audible windows of a recording, or its audible frames if the network scores those.
 
     Attributes:
         logits: (windows, outputs).
@@ -18,6 +18,7 @@ class WindowScores:
         duration: Length of the recording in seconds.
         audible_frames: For a timeline: which frames of `FRAME_SECONDS` hold sound.
         levels_db: (windows,): each one's peak against those of the recording's loud parts.
+        leads: (leads,): each class's share of the lead, if the network has that output.
     """
 
     logits: np.ndarray
@@ -26,6 +27,7 @@ class WindowScores:
     duration: float
     audible_frames: np.ndarray | None = None
     levels_db: np.ndarray | None = None
+    leads: np.ndarray | None = None
 
     def frames(self, count: int) -> np.ndarray:
         """(count, classes): in each frame of a timeline, the mean of the windows over it."""

@@ -33,6 +33,9 @@ class Windowing:
             windows stay quiet. Longer audio takes the peak of its first `clip_seconds`, or a
             window's own if that is higher.
         last_window: Cover what the sliding windows leave over by one more, which overlaps further.
+        context_seconds: For a network that scores frames: audio is scored once, in stretches of
+            this length, the last of which takes the rest too. Windows of `seconds` then serve for
+            embeddings, and for training on the labels of clips.
     """
 
     seconds: float = 3.0
@@ -44,6 +47,7 @@ class Windowing:
     normalise: bool = True
     normalise_clip: bool = False
     last_window: bool = True
+    context_seconds: float | None = None
 
     def __post_init__(self) -> None:
         check_range("window.seconds", self.seconds, 0.1, 60)
@@ -52,6 +56,8 @@ class Windowing:
         check_range("window.onset_threshold", self.onset_threshold, 0, 1)
         if self.normalise and self.normalise_clip:
             raise InstrecError("window.normalise_clip needs window.normalise false.")
+        if self.context_seconds is not None:
+            check_range("window.context_seconds", self.context_seconds, 0.1, 60)
 
     def samples(self, sample_rate: int) -> int:
         return round(self.seconds * sample_rate)
@@ -59,7 +65,18 @@ class Windowing:
     def clip_samples(self, sample_rate: int) -> int:
         return round(max(self.seconds, self.clip_seconds) * sample_rate)
 
+    def context_samples(self, sample_rate: int) -> int:
+        """0 if the network scores windows. The context is never shorter than a window."""
+        if self.context_seconds is None:
+            return 0
+        return round(max(self.seconds, self.context_seconds) * sample_rate)
+
+    def for_windows(self) -> "Windowing":
+        return replace(self, context_seconds=None)
+
     def for_timeline(self) -> "Windowing":
+        if self.context_seconds:
+            return self
         return replace(self, mode="slide", overlap=max(self.overlap, 0.5), last_window=True)
 
     def fill(self, samples: np.ndarray, size: int) -> np.ndarray:
@@ -105,6 +122,10 @@ def _unscaled(
     blocks: Iterable[np.ndarray], windowing: Windowing, sample_rate: int
 ) -> Iterator[Window]:
     size, clip_size = windowing.samples(sample_rate), windowing.clip_samples(sample_rate)
+    if windowing.context_seconds:
+        for stretch in _stretches(blocks, windowing.context_samples(sample_rate)):
+            yield stretch._replace(samples=windowing.fill(stretch.samples, size))
+        return
     if windowing.mode == "onset":
         for clip in _slide(blocks, clip_size, clip_size):
             onset = windowing.onset(clip.samples)
@@ -150,6 +171,19 @@ def _take(blocks: Iterator[np.ndarray], count: int) -> np.ndarray:
         taken.append(block)
         count -= len(block)
     return taken[0] if len(taken) == 1 else np.concatenate([np.zeros(0, np.float32), *taken])
+
+
+def _stretches(blocks: Iterable[np.ndarray], size: int) -> Iterator[Window]:
+    """Each sample once, in pieces of `size`. The last is longer, unless it is the only one."""
+    blocks, buffer, start = iter(blocks), np.zeros(0, np.float32), 0
+    while True:
+        if len(more := _take(blocks, 2 * size - len(buffer))):
+            buffer = np.concatenate([buffer, more]) if len(buffer) else more
+        if len(buffer) < 2 * size:
+            yield Window(buffer, start, start + len(buffer))
+            return
+        yield Window(buffer[:size], start, start + size)
+        buffer, start = buffer[size:], start + size
 
 
 def _slide(

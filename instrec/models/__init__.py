@@ -18,6 +18,7 @@ from instrec.models.classifier import Classifier
 from instrec.models.embedding_mlp import EmbeddingMLPClassifier
 from instrec.models.ensemble import EnsembleClassifier
 from instrec.models.finetune import FineTuneClassifier
+from instrec.models.music_frames import MusicFramesClassifier
 from instrec.models.svm import MTFSVMClassifier
 from instrec.models.wavegan import WaveGAN
 
@@ -33,6 +34,7 @@ __all__ = [
     "MTFDNNClassifier",
     "MTFSVMClassifier",
     "MusicCNNClassifier",
+    "MusicFramesClassifier",
     "SwinClassifier",
     "TimbreAttentionClassifier",
     "TimbreCNNClassifier",

@@ -159,7 +159,7 @@ class TimbreCNNClassifier(Classifier):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class MusicCNNClassifier(Classifier):
-    """The default model's network: 2 s windows at 16 kHz, any number of instruments at once."""
+    """Plain convolutions on 2 s windows at 16 kHz, any number of instruments at once."""
 
     architecture: ClassVar[str] = "music_cnn"
     paper_data: ClassVar[str] = "mixtures.yaml"

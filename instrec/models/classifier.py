@@ -209,6 +209,7 @@ class Classifier(LightningModule):
             aggregation=(method,) * len(class_names),
             thresholds=(decision.fixed_threshold(self.objective.output),) * len(class_names),
             top=decision.top,
+            leads=self.leads(class_names),
             **self.front_end_spec(),
         )
         self.add_module(WEIGHTS_KEY, TorchModel(spec))
@@ -220,6 +221,10 @@ class Classifier(LightningModule):
         own_loss, own_augment = self.loss.custom, self.augment.custom
         self.custom_loss = CustomLoss(own_loss, len(class_names)) if own_loss else None
         self.custom_augment = CustomAugment(own_augment, spec.sample_rate) if own_augment else None
+
+    def leads(self, class_names: tuple[str, ...]) -> int:
+        """How many of the classes have an output for the lead."""
+        return 0
 
     def front_end_spec(self) -> dict[str, Any]:
         """The fields of `ModelSpec` that describe the front end."""
@@ -283,13 +288,18 @@ class Classifier(LightningModule):
 
     def training_step(self, batch: Batch) -> Tensor | None:
         features, targets, known = self.training_features(batch)
-        logits = self.model.network(self.augment.mask(features))
-        if self.custom_loss:
-            loss = self.custom_loss(logits, targets, known).mean()
-        else:
-            loss = self.objective(logits, targets, known, self.class_weights).mean()
+        loss = self.training_loss(Batch(self.augment.mask(features), targets, known))
         self.log("train/loss", loss, logger=False)
         return loss
+
+    def training_loss(self, batch: Batch) -> Tensor:
+        """Of a batch of the network's inputs."""
+        return self.mean_loss(self.model.network(batch.inputs), batch.targets, batch.known)
+
+    def mean_loss(self, logits: Tensor, targets: Tensor, known: Tensor) -> Tensor:
+        if self.custom_loss:
+            return self.custom_loss(logits, targets, known).mean()
+        return self.objective(logits, targets, known, self.class_weights).mean()
 
     def training_features(self, batch: Batch) -> Batch:
         """The batch with the network's input in place of the waveforms or magnitudes."""

@@ -152,8 +152,8 @@ def tag_batch(
     records = []
     for (index, _), scored in zip(batch, clips, strict=True):
         clip, duration = stored[index].clip, scored[model.models()[0]].duration
-        scores = model.clip_scores(scored)
-        record = summarise(str(clip.path), duration, scores, model.spec, model.spec.decoding)
+        scores, leading, spec = model.clip_scores(scored), model.lead_scores(scored), model.spec
+        record = summarise(str(clip.path), duration, scores, spec, spec.decoding, leading)
         records.append(
             record.to_dict() | dict(zip(("start", "end"), clip.span or (), strict=False))
         )

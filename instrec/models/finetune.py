@@ -15,6 +15,7 @@ from instrec.errors import InstrecError, check_range
 from instrec.inference.named import NAMED_MODELS, is_named, open_model
 from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import TorchModel
+from instrec.inference.windows import Windowing
 from instrec.models.classifier import Classifier
 from instrec.models.encoder_training import embedded, encoder_input, with_tuned_group
 from instrec.networks.table import look_up
@@ -81,8 +82,12 @@ class FineTuneClassifier(Classifier):
             raise InstrecError("A frozen encoder's model takes no augmentation but the masks.")
         network = TypeAdapter(look_up(base.architecture)[1]).validate_python(base.network)
         settings = {"architecture": base.architecture, "network": network, "_base": base}
-        vars(self).update(settings, features=base.features, window=base.window)
+        vars(self).update(settings, features=base.features, window=self._window_of(base))
         return base
+
+    def _window_of(self, base: ModelSpec) -> Windowing:
+        """The network learns from windows, so it then scores windows, and not frames."""
+        return base.window.for_windows()
 
     def initialise(self) -> None:
         if start := vars(self).pop("_start", None):
@@ -100,7 +105,7 @@ class FineTuneClassifier(Classifier):
                 if name in start.spec.class_names:
                     fresh[row] = old.state_dict()[key][start.spec.class_names.index(name)]
             weights[f"{prefix}.{key}"] = fresh
-        model.load_state_dict(weights)
+        model.load_state_dict({name: weights[name] for name in model.state_dict()})
         trained, validated = start.spec.trained_on or (), start.spec.validated_on or ()
         self.evaluator.check_unseen(self.start_from, start, self.trainer)
         model.spec = model.spec.having_seen(trained, validated)

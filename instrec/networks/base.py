@@ -14,11 +14,15 @@ Activation = Literal["tanh", "relu", "prelu", "leaky_relu"]
 
 @dataclass(frozen=True)
 class Shape:
-    """The features of one training window, and the number of logits wanted."""
+    """The features of one training window, and the number of logits wanted.
+
+    A network that scores frames also says which of the first `leads` classes leads.
+    """
 
     rows: int
     frames: int
     outputs: int
+    leads: int = 0
 
 
 class Network(nn.Module):
@@ -35,6 +39,10 @@ class Network(nn.Module):
     def encoder_loader(class_names: Sequence[str]) -> Callable[..., nn.Module] | None:
         """For a network on more than an encoder's embeddings: what to build from its settings."""
         return None
+
+    def frame_logits(self, features: Tensor) -> Tensor:
+        """(batch, frames, outputs + leads), for frames that divide the input evenly."""
+        return self(features)[:, None]
 
     def stages(self) -> list[nn.Module]:
         return list(self.blocks)

@@ -1,4 +1,4 @@
-"""The default tagger's network: plain convolutions, which CPUs run fastest, over log-mel bands.
+"""A tagger's network of plain convolutions, which CPUs run fastest, over log-mel bands.
 
 Strided 2-D layers find partials and onsets; one layer then spans all frequencies, and residual
 layers run along time. The mean and the maximum over time give the logits.
@@ -36,11 +36,11 @@ class MusicCNN(Network):
         super().__init__()
         width, rows = options.width, -(-shape.rows // 16)
         self.blocks = nn.Sequential(
-            _Layer(1, width, (5, 5), (2, 2)),
-            _Layer(width, 2 * width, (3, 3), (2, 2)),
-            nn.Sequential(_Layer(2 * width, 4 * width, (3, 3), (2, 2)), _Residual(4 * width, 3)),
-            _Layer(4 * width, 5 * width, (3, 3), (2, 1)),
-            _Layer(5 * width, 10 * width, (rows, 1), (1, 1), padded=False),
+            ConvLayer(1, width, (5, 5), (2, 2)),
+            ConvLayer(width, 2 * width, (3, 3), (2, 2)),
+            nn.Sequential(ConvLayer(2 * width, 4 * width, (3, 3), (2, 2)), _Residual(4 * width, 3)),
+            ConvLayer(4 * width, 5 * width, (3, 3), (2, 1)),
+            ConvLayer(5 * width, 10 * width, (rows, 1), (1, 1), padded=False),
             nn.Sequential(_Residual(10 * width, 1), _Residual(10 * width, 1)),
         )
         self.head = nn.Sequential(nn.Dropout(options.dropout), nn.Linear(20 * width, shape.outputs))
@@ -55,13 +55,13 @@ class MusicCNN(Network):
 class _Residual(nn.Module):
     def __init__(self, channels: int, rows: int) -> None:
         super().__init__()
-        self.layer = _Layer(channels, channels, (rows, 3), (1, 1))
+        self.layer = ConvLayer(channels, channels, (rows, 3), (1, 1))
 
     def forward(self, features: Tensor) -> Tensor:
         return features + self.layer(features)
 
 
-class _Layer(nn.Sequential):
+class ConvLayer(nn.Sequential):
     """Convolution, batch norm and ReLU. Outside training, the norm is folded into the weights."""
 
     def __init__(

@@ -18,6 +18,7 @@ _ARCHITECTURES = {
     "embedding_mlp": ("mlp", "MLP", "MLPOptions"),
     "audioset": ("audioset", "AudioSet", "AudioSetOptions"),
     "music_cnn": ("music", "MusicCNN", "MusicCNNOptions"),
+    "music_frames": ("music_frames", "MusicFrames", "MusicFramesOptions"),
     "timbre_attention": ("timbre", "FrequencyAttention", "AttentionOptions"),
     "timbre_fc": ("timbre", "FrequencyFC", "FCOptions"),
     "timbre_cnn": ("timbre", "NoteCNN", "NoteCNNOptions"),

@@ -64,7 +64,8 @@ def _excerpt(path: Path, start_seconds: float) -> np.ndarray:
 
 def _inside(model: TorchModel, samples: np.ndarray) -> list[Panel]:
     """The network's input for the loudest window, and what it does with that."""
-    windows = (each.samples for each in cut([samples], model.spec.window, model.sample_rate))
+    windowing = model.spec.window.for_windows()
+    windows = (each.samples for each in cut([samples], windowing, model.sample_rate))
     loudest = max(windows, key=lambda window: float(np.square(window).sum()))
     features, network = model.features(torch.tensor(loudest)[None])[0], model.network
     panels = [(f"input of {model.spec.architecture}", features.numpy())]

@@ -164,7 +164,7 @@ def _features(trained: TorchModel, stored: StoredClip) -> torch.Tensor:
     """What the network gets of a clip's first window, (rows, frames)."""
     if trained.spec.encoder:
         return torch.tensor(stored.entry.row(0).load(), device=trained.device)
-    window, rate = trained.spec.window, trained.sample_rate
+    window, rate = trained.spec.window.for_windows(), trained.sample_rate
     first = next(cut([stored.entry[: round(window.clip_seconds * rate)]], window, rate)).samples
     waveform = torch.tensor(first[: window.samples(rate)], device=trained.device)
     return trained.features(waveform[None])[0]

@@ -14,12 +14,14 @@ from instrec.synthesis.effects import Effects, level
 from instrec.synthesis.interference import interference
 
 # Against the mix, a part above the first level is present, and one below the second is absent.
-_PRESENT, _ABSENT = 10 ** (-19 / 20), 10 ** (-35 / 20)
-_TAIL_LEVEL = 0.08  # Of a sample's usual level: below it, only a tail or the room is left.
+PRESENT, ABSENT = 10 ** (-19 / 20), 10 ** (-35 / 20)
+TAIL_LEVEL = 0.08  # Of a sample's usual level: below it, only a tail or the room is left.
 _NO_MUSIC_SHARE, _SOLO_SHARE, _ANY_GROUP_SHARE = 0.1, 0.24, 0.12
 _ONE_NOTE_SHARE = 0.03
 _MAX_SEMITONES = 1.2
 _RAREST = 0.01  # The share of the real music below which an instrument counts as no rarer.
+
+Labels = tuple[np.ndarray, np.ndarray]  # Targets, and which of them are known.
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class Mixer:
         """A waveform, and (classes,) targets and known mask."""
         bank, effects = self.bank, self.effects
         length = self.lengths[rng.integers(len(self.lengths))]
-        targets, known = np.zeros(len(self.class_names)), np.ones(len(self.class_names), bool)
+        scores = np.zeros(len(self.class_names))
         dry = np.zeros(len(effects.hz), np.complex64)
         names, wetness = self._instruments(rng), 10 ** rng.uniform(-1.2, 0.25)
         if len(names) > 3 and "drums" not in names and rng.random() < 0.5:
@@ -120,29 +122,37 @@ class Mixer:
             wetness *= rng.integers(2)  # Hum and test signals often pass through no room.
         elif bank.music and rng.random() < self.music_share:
             dry, scores = self._music(*bank.music.draw(rng), length)
-            targets, known = np.nan_to_num(scores), ~np.isnan(scores)
             names, wetness = names[: rng.choice([0, 0, 0, 1, 1, 2])], wetness / 3
         parts = self._parts(names, length, rng)
         wet = dry * np.float32(0.5)
         for spectrum in parts.values():
             dry += spectrum
             wet += spectrum * np.float32(rng.uniform(0.3, 1))
-        total = level(dry)
-        for name, spectrum in parts.items():
-            column, share = self.class_names.index(name), level(spectrum) / total
-            if share > _PRESENT and total > _TAIL_LEVEL:
-                targets[column], known[column] = 1, True
-            elif share > _ABSENT and targets[column] < 0.5:
-                known[column] = False
+        total, labels = level(dry), self._labels(dry, parts, scores)
         if names and bank.noise and rng.random() < 0.05:
-            dry += self._excerpt(bank.noise.draw(rng), length, rng) * (total * rng.uniform(0, 0.25))
+            dry += self._excerpt(bank.noise, length, rng) * (total * rng.uniform(0, 0.25))
         if names and rng.random() < 0.05:
             dry += self._interference(rng) * np.float32(total * rng.uniform(0, 0.25))
         mix = effects.equalise(dry + effects.reverberate(wet, rng) * np.float32(wetness), rng)
         audio = effects.master(mix, rng)
         if one_note:
-            audio = effects.cut_short(audio, rng)
-        return audio, targets.astype(np.float32), known.astype(np.float32)
+            audio, labels = effects.cut_short(audio, rng), self._one_note(labels)
+        return audio, labels[0].astype(np.float32), labels[1].astype(np.float32)
+
+    def _labels(self, mix: np.ndarray, parts: dict[str, np.ndarray], scores: np.ndarray) -> Labels:
+        """From the spectra of the parts and of all that plays, and the real music's scores."""
+        targets, known, total = np.nan_to_num(scores), ~np.isnan(scores), level(mix)
+        for name, spectrum in parts.items():
+            column, share = self.class_names.index(name), level(spectrum) / total
+            if share > PRESENT and total > TAIL_LEVEL:
+                targets[column], known[column] = 1, True
+            elif share > ABSENT and targets[column] < 0.5:
+                known[column] = False
+        return targets, known
+
+    def _one_note(self, labels: Labels) -> Labels:
+        """The labels after the excerpt has been cut short."""
+        return labels
 
     def _instruments(self, rng: Generator) -> list[str]:
         """Who plays, in a random order. A name may come twice."""
@@ -160,26 +170,35 @@ class Mixer:
         """The spectrum of each instrument. Most groups play the same bars of one chart."""
         parts: dict[str, np.ndarray] = {}
         chart, at, together = None, rng.random(), rng.random() < 0.85
-        for name in names:
+        for name, gain_db in zip(names, self._gains_db(names, rng), strict=True):
             library = self.bank.instruments[name]
             # Words over music count as a voice, as in rap.
             if name == "voice" and len(set(names)) > 2 and self.bank.speech and rng.random() < 0.15:
                 library = self.bank.speech
             sample = library.draw(rng, chart if together else None)
             chart = sample.chart if chart is None else chart
-            spectrum = self._excerpt(sample, length, rng, None if sample.chart is None else at)
-            gain = 10 ** ((rng.normal(0, 3.5) + (2 if name == "voice" else 0)) / 20)
+            position = None if sample.chart is None else at
+            spectrum = self._excerpt(library, length, rng, sample, position)
+            gain = 10 ** ((gain_db + rng.normal(0, 3.5) + (2 if name == "voice" else 0)) / 20)
             parts[name] = parts.get(name, 0) + spectrum * np.float32(gain)
         return parts
+
+    def _gains_db(self, names: list[str], rng: Generator) -> np.ndarray:
+        """What is added to each part's random level."""
+        return np.zeros(len(names))
 
     def _music(self, sample: Sample, frame: float, length: int) -> tuple[np.ndarray, np.ndarray]:
         assert sample.scores is not None
         start = frame * FRAME_SECONDS * self.bank.sample_rate - length / 2
         position = min(max(start / max(1, sample.length - length), 0), 1)
-        middle = (position * max(0, sample.length - length) + length / 2) / self.bank.sample_rate
-        scores = sample.scores[min(int(middle / FRAME_SECONDS), len(sample.scores) - 1)]
+        start, rate = position * max(0, sample.length - length), self.bank.sample_rate
+        scores = self._scores(sample.scores, start / rate, length / rate)
         spectrum = self.effects.spectrum(crop(sample, length, position))
         return spectrum * np.float32(1.5 / level(spectrum)), scores
+
+    def _scores(self, scores: np.ndarray, start: float, seconds: float) -> np.ndarray:
+        """Those of an excerpt, out of a recording's."""
+        return np.asarray(scores[min(int((start + seconds / 2) / FRAME_SECONDS), len(scores) - 1)])
 
     def _no_music(self, length: int, rng: Generator) -> np.ndarray:
         if rng.random() < 0.5:
@@ -188,7 +207,7 @@ class Mixer:
         spectrum = self.effects.noise(rng) * np.float32(10 ** rng.uniform(-3, -0.5))
         for library, chance in ((self.bank.speech, 0.55), (self.bank.noise, 0.5)):
             if library and rng.random() < chance:
-                spectrum += self._excerpt(library.draw(rng), length, rng)
+                spectrum += self._excerpt(library, length, rng)
         return spectrum
 
     def _interference(self, rng: Generator) -> np.ndarray:
@@ -197,13 +216,26 @@ class Mixer:
         return spectrum / np.float32(level(spectrum))
 
     def _excerpt(
-        self, sample: Sample, length: int, rng: Generator, position: float | None = None
+        self,
+        library: SampleLibrary,
+        length: int,
+        rng: Generator,
+        sample: Sample | None = None,
+        position: float | None = None,
     ) -> np.ndarray:
         """An equalised spectrum, whose level is one where the sample is as loud as usual."""
-        audio = crop(sample, length, rng.random() if position is None else position)
-        loudness = np.sqrt(audio @ audio / min(length, sample.length)) / (sample.rms + 1e-9)
+        sample = sample or library.draw(rng)
+        at = rng.random() if position is None else position
+        audio, loudness = self._played(sample, library.by_chart[sample.chart], length, at, rng)
         spectrum = self.effects.equalise(self.effects.spectrum(audio), rng)
         return spectrum * np.float32(loudness / level(spectrum))
+
+    def _played(
+        self, sample: Sample, others: Sequence[Sample], length: int, at: float, rng: Generator
+    ) -> tuple[np.ndarray, float]:
+        """Samples, and their level against the usual one. `others` are of the same kind."""
+        audio = crop(sample, length, at)
+        return audio, np.sqrt(audio @ audio / min(length, sample.length)) / (sample.rms + 1e-9)
 
 
 def crop(sample: Sample, length: int, position: float) -> np.ndarray:

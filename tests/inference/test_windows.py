@@ -56,3 +56,15 @@ def test_a_normalised_clip_keeps_the_levels_of_its_windows(block, gain):
     windows = cut(np.split(audio, range(block, 600, block)), windowing, 100)
     expected = [0.2, 1, gain * 1e-6, 0.5, 0.2, 1]
     np.testing.assert_allclose([each.samples.max() for each in windows], expected, rtol=1e-5)
+
+
+@given(st.integers(1, 1500), st.integers(1, 700))
+def test_stretches_hold_each_sample_once_and_never_less_context_than_there_is(length, block):
+    audio = np.arange(1, length + 1, dtype="f4")
+    windowing = Windowing(1.0, context_seconds=3.0)
+    stretches = list(cut(np.split(audio, range(block, length, block)), windowing, 100))
+    heard = [samples[: end - start] for samples, start, end in stretches]
+    np.testing.assert_array_equal(np.concatenate(heard), audio)
+    assert [each.start for each in stretches] == [300 * i for i in range(max(1, length // 300))]
+    assert len(stretches[-1].samples) == max(100, length - stretches[-1].start)
+    assert windowing.for_timeline() == windowing  # So a timeline takes no second pass.
