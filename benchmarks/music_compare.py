@@ -12,12 +12,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from music_songs import COARSE, column
+from music_songs import BAND, COARSE, column
 from music_timelines import PARTS, Part, predictions, read_rows
 from music_tuning import SCORED
 
 from instrec.inference.decoding import Decoding
+from instrec.inference.ensemble import Ensemble
+from instrec.inference.model import Model
 from instrec.inference.named import open_model
+from instrec.inference.timeline import Span
 from instrec.inference.window_scores import FRAME_SECONDS
 
 DRAWS = 400
@@ -42,8 +45,15 @@ def micro_f1(truth: np.ndarray, found: np.ndarray) -> float:
     return 2 * (truth & found).sum() / (truth.sum() + found.sum())
 
 
-def figures(name: str, args: argparse.Namespace) -> dict[str, Figure]:
-    model = open_model(name, "cpu")[0]
+def playing(spans: list[Span], seconds: int, names: list[str]) -> np.ndarray:
+    """(seconds, classes), in the third frame of each second."""
+    times, on = np.arange(seconds) + 2.5 * FRAME_SECONDS, np.zeros((seconds, len(names)), bool)
+    for span in spans:
+        on[(span.start <= times) & (times < span.end), names.index(span.instrument)] = True
+    return on
+
+
+def figures(model: Model | Ensemble, args: argparse.Namespace) -> dict[str, Figure]:
     part, names = Part(model, args, args.half), list(model.spec.class_names)
     part.score(decoding := model.spec.decoding or Decoding())
 
@@ -64,23 +74,27 @@ def figures(name: str, args: argparse.Namespace) -> dict[str, Figure]:
     top = np.take_along_axis(plays, np.argsort(-heard, axis=1)[:, :4], axis=1).mean(axis=1)
     quartets = (counts == 4) & np.char.startswith(groups, "urmp")
 
-    seconds, active, pieces = [], [], []
+    classical = [row["path"] for row in part.songs if row["set"] == "classical"]
+    lanes = [{span.instrument for span in part.tag(path, decoding).timeline} for path in classical]
+    bandless = np.array([each.isdisjoint(BAND) for each in lanes])
+
+    seconds, active, named, pieces = [], [], [], []
     for path, spans in part.pieces.items():
         seconds += [frames := part.scores[path][2][2::4]]
-        times, on = (np.arange(len(frames)) * 4 + 2.5) * FRAME_SECONDS, np.zeros(frames.shape, bool)
-        for span in spans:
-            on[(span.start <= times) & (times < span.end), names.index(span.instrument)] = True
-        active.append(on)
+        active.append(playing(spans, len(frames), names))
+        named.append(playing(part.tag(path, decoding).timeline, len(frames), names))
         pieces += [path.stem.rpartition("-")[0]] * len(frames)
     led = [part.tag(row["path"], decoding).lead == row["labels"] for row in part.leads]
     return {
         "songs, mAP": (mean_ap, [truth, np.where(known, scores, -np.inf)], paths),
         "songs, micro F1": (micro_f1, [truth, found & known], paths),
+        "classical, no band": (np.mean, [bandless], classical),
         "clips, mAP": (mean_ap, [plays[:, common], heard[:, common]], groups),
         "solos, LRAP": (np.mean, [ranks[counts == 1]], groups[counts == 1]),
         "ensembles, LRAP": (np.mean, [ranks[counts > 1]], groups[counts > 1]),
         "quartets, top four": (np.mean, [top[quartets]], groups[quartets]),
         "seconds of stems, mAP": (mean_ap, [*map(np.concatenate, (active, seconds))], pieces),
+        "seconds of stems, F1": (micro_f1, [*map(np.concatenate, (active, named))], pieces),
         "lead named": (np.mean, [np.array(led)], [row["group"] for row in part.leads]),
     }
 
@@ -106,7 +120,7 @@ def main() -> None:
     first: dict[str, np.ndarray] = {}
     for model in args.models:
         print(model)
-        for name, figure in figures(model, args).items():
+        for name, figure in figures(open_model(model, "cpu")[0], args).items():
             gain = (values := resampled(figure)) - first.setdefault(name, values)
             low, high = np.quantile(gain[1:], [0.025, 0.975])
             change = "" if first[name] is values else f"  {gain[0]:+.3f} [{low:+.3f}, {high:+.3f}]"

@@ -1,8 +1,8 @@
 # The recipe of the default model. Its data is mixtures.yaml; see checkpoints/music.md.
 model:
-  class_path: instrec.models.MusicFramesClassifier
+  class_path: instrec.models.MusicCNNClassifier
   init_args:
-    augment: {gain_db: 3.0, time_mask: 0.03, frequency_mask: 0.08}
+    augment: {gain_db: 6.0, time_mask: 0.1, frequency_mask: 0.08}
     decision:
       {aggregation: linear_softmax, fit_thresholds: true, min_threshold: 0.35, max_threshold: 0.5}
     optimizer:

@@ -36,8 +36,7 @@ def music_windows(path: Path, count: int, model: Model) -> Iterator[np.ndarray]:
 
 
 def any_window(path: Path, model: Model, rng: np.random.Generator) -> np.ndarray:
-    rate = model.sample_rate
-    windows = list(cut([read(path, rate)], model.spec.window.for_windows(), rate))
+    windows = list(cut([read(path, model.sample_rate)], model.spec.window, model.sample_rate))
     return windows[rng.integers(len(windows))].samples
 
 
@@ -73,7 +72,7 @@ def main() -> None:
         window.fill(w, size)[:size] for w in windows(args.sources, model) if not is_silent(peak(w))
     )
     while batch := list(islice(heard, 8)):
-        rows += list(model.embeddings(np.stack([each / peak(each) for each in batch])))
+        rows += list(model.embeddings(np.stack(batch)))
     save_background(args.output, model, np.array(rows))
     print(f"{len(rows)} windows, {args.output.stat().st_size / 1e6:.1f} MB")
 

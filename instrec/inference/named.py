@@ -46,7 +46,7 @@ def _audioset(names: Sequence[str], aggregation: Aggregation) -> ModelSpec:
 
 
 def _accurate(device: str | None) -> Ensemble:
-    """Its weights and thresholds were chosen on validation data; see checkpoints/music.md."""
+    """Its weights and thresholds are those that benchmarks/accurate_tuning.py finds."""
     music = open_model("music", device)[0]
     names = music.spec.class_names
     tagger = _audioset([name for name in names if name in CLASS_NAMES], "top_third")
@@ -56,9 +56,10 @@ def _accurate(device: str | None) -> Ensemble:
         for name, threshold in zip(tagger.class_names, tagger.thresholds, strict=True)
     )
     audioset = _from_spec(replace(tagger, thresholds=thresholds))
-    spec = EnsembleSpec(
-        (music.spec, audioset.spec), names, (0.6, 0.4), (0.45,) * len(names), log_odds=True
-    )
+    # These need more evidence, or classical music gets them.
+    band = ("bass_guitar", "drums", "electric_guitar", "saxophone", "synthesizer")
+    votes = tuple(0.55 if name in band else 0.45 for name in names)
+    spec = EnsembleSpec((music.spec, audioset.spec), names, (0.7, 0.3), votes, log_odds=True)
     return Ensemble((music, audioset), spec)
 
 

@@ -19,8 +19,7 @@ from instrec.data.base import labelled_data
 from instrec.data.datasets import Batch
 from instrec.data.input_spec import InputSpec
 from instrec.errors import InstrecError, check_range
-from instrec.inference.spec import ModelSpec
-from instrec.inference.windows import Windowing, is_silent, peak
+from instrec.inference.windows import is_silent, peak
 from instrec.instruments import is_kind_of
 from instrec.models.augment import Augment
 from instrec.models.background import load_background
@@ -89,12 +88,6 @@ class AddClassesClassifier(FineTuneClassifier):
 
     def _loss_for(self, data: Any) -> LossName:
         return "bce"
-
-    def _window_of(self, base: ModelSpec) -> Windowing:
-        return base.window
-
-    def leads(self, class_names: tuple[str, ...]) -> int:
-        return self._base.leads if self._base else 0
 
     def build(self, class_names: tuple[str, ...], loss: LossName) -> None:
         assert self._base is not None

@@ -32,8 +32,8 @@ def load_background(model: Model) -> np.ndarray:
     with np.load(checkpoints_dir() / FILE) as arrays:
         if arrays["body"] != _body(model):
             raise InstrecError(
-                "Classes can be added only to this version's `music`, and to models that were made "
-                "from it by adding classes. To train any other model further, use finetune.yaml."
+                "Classes can be added only to `music`, and to models that were made from it by "
+                "adding classes. To train any other model further, use finetune.yaml."
             )
         return np.asarray(np.square(arrays["codes"] * arrays["step"]))
 

@@ -73,7 +73,7 @@ def test_accurate_averages_log_odds_from_each_members_threshold(mobilenet, cache
     assert list(accurate.class_names) == Recognizer.load("music").class_names
     assert music.keys() & audioset.keys()
     for name in music.keys() & audioset.keys():
-        expected = expit(0.6 * music[name] + 0.4 * audioset[name])
+        expected = expit(0.7 * music[name] + 0.3 * audioset[name])
         assert scores[name] == pytest.approx(expected, abs=0.005)
     silence = accurate.tag(np.zeros(32000), 16000, timeline=True)
     assert not any(silence.scores.values()) and not silence.timeline

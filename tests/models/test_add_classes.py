@@ -68,7 +68,7 @@ def test_a_single_class_can_be_added_to_those_added_before(added, train, clips, 
     ("option", "cause"),
     [
         ("--model.start_from=music", "knows all of these classes already"),
-        ("--model.start_from=notes", "only to this version's `music`"),
+        ("--model.start_from=notes", "only to `music`"),
         ("--model.decision.fit_thresholds=true", "only a threshold"),
     ],
 )
