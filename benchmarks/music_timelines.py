@@ -1,6 +1,6 @@
 """Measure a model's timelines and leads, without and with its decoding; see docs/timelines.md.
 
-python benchmarks/music_timelines.py TABLE STEMS CACHE [--model accurate] [--fit]
+python benchmarks/music_timelines.py TABLE STEMS CACHE [--model accurate] [--fit OUTPUT]
 
 TABLE lists songs as for music_songs.py, and STEMS is what music_stems.py wrote. Half of the songs,
 by a hash of their names, and STEMS/held_out choose nothing. The window scores are kept in the
@@ -24,6 +24,7 @@ from instrec.evaluation.timelines import TimelineEvaluation
 from instrec.inference.decoding import Decoding
 from instrec.inference.ensemble import Ensemble
 from instrec.inference.model import Model, Predictions
+from instrec.inference.model_file import save_model
 from instrec.inference.named import open_model
 from instrec.inference.result import Result, summarise
 from instrec.inference.timeline import Span, spans
@@ -40,10 +41,11 @@ GRID = {
 }
 # Classes that share a weight in the choice of the lead, and the weights to try. Others have 1.
 _CHORDS = ("piano", "organ", "synthesizer", "harp", "guitar", "acoustic_guitar", "electric_guitar")
+_RHYTHM = ("drums", "bass", "bass_guitar", "double_bass")
 ROLES = {
-    ("drums", "bass", "bass_guitar", "double_bass"): (1.0, 0.8, 0.6, 0.5, 0.4, 0.3),
+    _RHYTHM: (1.0, 0.8, 0.6, 0.5, 0.4, 0.3, 0.2),
     _CHORDS: (1.0, 0.9, 0.8, 0.7, 0.6),
-    ("voice",): (1.0, 1.1, 1.25, 1.5),
+    ("voice",): (1.0, 1.25, 1.5, 2.0, 3.0),
 }
 
 
@@ -145,6 +147,25 @@ class Part:
             [self.tag(row["path"], decoding).lead == row["labels"] for row in self.leads]
         )
 
+    def lead_possible(self, decoding: Decoding) -> float:
+        """Songs have no labelled lead. It should be the singer, or else a labelled instrument
+        that is not drums or a bass."""
+        right = []
+        for row in self.songs:
+            labels = {
+                name for each in row["labels"].split(";") for name in COARSE.get(each, [each])
+            }
+            if row["set"] != "classical":
+                possible = labels & {"voice"} or labels - {*_RHYTHM}
+                right.append(self.tag(row["path"], decoding).lead in possible)
+        return np.mean(right)
+
+    def lead_figures(self, decoding: Decoding) -> dict[str, float]:
+        return {
+            "lead named": self.lead_named(decoding),
+            "song's lead possible": self.lead_possible(decoding),
+        }
+
 
 def fit(part: Part, decoding: Decoding) -> Decoding:
     """Two rounds through the grid, one setting at a time. A tie goes to the first value."""
@@ -158,7 +179,8 @@ def fit(part: Part, decoding: Decoding) -> Decoding:
         decoding = max((replace(decoding, **{name: value}) for value in values), key=merit)
     for role, values in [*ROLES.items()] * 2:
         weights = (decoding.lead_weights | dict.fromkeys(role, weight) for weight in values)
-        decoding = max((replace(decoding, lead_weights=w) for w in weights), key=part.lead_named)
+        candidates = (replace(decoding, lead_weights=each) for each in weights)
+        decoding = max(candidates, key=lambda each: sum(part.lead_figures(each).values()))
     return decoding
 
 
@@ -168,7 +190,10 @@ def main() -> None:
         parser.add_argument(name, type=Path)
     parser.add_argument("--model", default="music")
     parser.add_argument(
-        "--fit", action="store_true", help="search for the settings, and print them"
+        "--fit",
+        type=Path,
+        metavar="OUTPUT",
+        help="search for the settings, and save the model with them",
     )
     args = parser.parse_args()
     args.cache.mkdir(parents=True, exist_ok=True)
@@ -176,6 +201,9 @@ def main() -> None:
     own, parts = model.spec.decoding or Decoding(), {n: Part(model, args, n) for n in PARTS}
     if args.fit:
         print(own := fit(parts["fit"], Decoding(faint_slope=FAINT_SLOPE)))
+        first = model.models()[0]
+        first.spec = replace(first.spec, decoding=own)
+        save_model(args.fit, model)
     for name, part in parts.items():
         classical = sum(row["set"] == "classical" for row in part.songs)
         print(
@@ -185,7 +213,7 @@ def main() -> None:
         columns = []
         for decoding in (Decoding(), own):
             part.score(decoding)
-            columns.append(part.timelines(decoding) | {"lead named": part.lead_named(decoding)})
+            columns.append(part.timelines(decoding) | part.lead_figures(decoding))
         for figure, plain in columns[0].items():
             print(f"  {figure:22}{plain:.3f} without, {columns[1][figure]:.3f} with the decoding")
 

@@ -1,7 +1,8 @@
 """Fit the thresholds of a run on mixtures, for shipping; see checkpoints/music.md.
 
 They are fitted on the run's real validation clips together with its held-out mixtures, so that a
-class without real clips gets one too. Those mixtures are then no longer a test.
+class without real clips gets one too. Those mixtures are then no longer a test. The model gets
+the decoding of `music`, which benchmarks/music_timelines.py can fit again.
 """
 
 import argparse
@@ -13,27 +14,17 @@ import numpy as np
 import yaml
 from sklearn.metrics import average_precision_score
 
+from instrec import models
 from instrec.data import MixturesDataModule
 from instrec.data.datasets import label_matrices
 from instrec.data.input_spec import InputSpec
-from instrec.inference.decoding import Decoding
 from instrec.inference.model_file import save_model
 from instrec.inference.named import open_model
 from instrec.inference.predict import predict_samples
 from instrec.inference.thresholds import fit_thresholds
 
-# Chosen on the validation songs. Below its own limit, classical music gets an electric guitar.
-LOWEST, HIGHEST = {"*": 0.35, "electric_guitar": 0.45}, 0.5
-# As `benchmarks/music_timelines.py --fit` prints it. Search again for other weights.
-_CHORDS = ("piano", "organ", "synthesizer", "harp", "guitar", "acoustic_guitar", "electric_guitar")
-DECODING = Decoding(
-    faint_slope=0.2,
-    onset=1.3,
-    release=1.0,
-    solo_score=0.8,
-    lead_weights=dict.fromkeys(("drums", "bass", "bass_guitar", "double_bass"), 0.5)
-    | dict.fromkeys(_CHORDS, 0.8),
-)
+# Chosen on the validation songs. Below their own limits, classical music gets band instruments.
+LOWEST, HIGHEST = {"*": 0.35, "electric_guitar": 0.45, "drums": 0.45, "bass_guitar": 0.5}, 0.5
 
 
 def thresholds(
@@ -49,8 +40,10 @@ def main() -> None:
     parser.add_argument("run", type=Path)
     parser.add_argument("output", type=Path, help="the model file to write")
     args = parser.parse_args()
-    model = open_model(args.run)[0]
     config = yaml.safe_load((args.run / "config.yaml").read_text(encoding="utf-8"))
+    classifier = getattr(models, config["model"]["class_path"].rpartition(".")[2])
+    # The schedule ends at its lowest rate, and a few clips cannot tell a better epoch from luck.
+    model = classifier.load_from_checkpoint(args.run / "last.ckpt").model.eval()
     data, names = MixturesDataModule(**config["data"]["init_args"]), model.spec.class_names
     data.input_spec = InputSpec(model.sample_rate, model.spec.window)
     real, mixed = data.stored("val"), data.stored("test")
@@ -65,7 +58,7 @@ def main() -> None:
         print(f"{name:18} threshold {fitted[column]:.2f}  AP on mixtures {precision:.2f}")
     # With its record of clips, instrec would refuse to fine-tune it on Philharmonia's notes.
     model.spec = replace(model.spec, thresholds=fitted, trained_on=None, validated_on=None)
-    model.spec = replace(model.spec, decoding=DECODING)
+    model.spec = replace(model.spec, decoding=open_model("music", "cpu")[0].spec.decoding)
     save_model(args.output, model)
 
 
