@@ -69,6 +69,7 @@ def main() -> None:
     parser.add_argument("onnx", type=Path)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--earlier", type=Path, help="a checkout to compare with on 10,000 files")
+    parser.add_argument("--model", help="a model that tags the hour too, beside the default one")
     args = parser.parse_args()
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     script = [sys.executable, Path(__file__).with_name("baseline_mn04.py"), args.onnx]
@@ -87,6 +88,7 @@ def main() -> None:
             hour = sorted((folder / "18").iterdir())
             commands = {
                 "tag": TAG,
+                **({"tag --model": [*TAG, "--model", args.model]} if args.model else {}),
                 "script": script,
                 "decoding": [sys.executable, "-c", DECODE],
             }

@@ -23,11 +23,10 @@ class Spikes:
 
     def remove(self, channels: Channels) -> tuple[Channels, int | None]:
         """The block with its spikes interpolated, and the frame of the first."""
-        samples = np.asarray(channels)
-        peak = max(samples.max(initial=0), -samples.min(initial=0))
+        peak = np.max([(each.max(initial=0), -each.min(initial=0)) for each in channels])
         if not _MIN_SPIKE < peak < math.inf:
             return channels, None
-        sizes = np.abs(samples)
+        sizes = np.abs(samples := np.asarray(channels))
         loudest_sound = max(0, sizes.shape[1] - 1 - _MAX_SPIKES)
         level = np.partition(sizes, loudest_sound)[:, loudest_sound].max()
         self._level = max(self._level, float(level))

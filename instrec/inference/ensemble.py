@@ -88,11 +88,12 @@ class Ensemble:
         return self.fuse([member.clip_scores(predictions) for member in self.members])
 
     def lead_scores(self, predictions: Predictions) -> np.ndarray:
-        """The vote's scores, times the shares of the first member with an output for the lead."""
+        """As a model's, from the vote's scores and the first member with an output for the lead."""
         scores, names = self.clip_scores(predictions), self.spec.class_names
         member = next((each for each in self.models() if each.spec.leads), None)
         if member and (shares := predictions[member].leads) is not None:
-            scores[[names.index(name) for name in member.spec.class_names[: len(shares)]]] *= shares
+            columns = [names.index(name) for name in member.spec.class_names[: len(shares)]]
+            scores[columns] *= np.sqrt(shares)
         return scores
 
     def window_scores(self, predictions: Predictions) -> np.ndarray:

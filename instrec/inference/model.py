@@ -78,10 +78,11 @@ class Model:
         return aggregate(self.window_scores(predictions), self.spec.aggregation)
 
     def lead_scores(self, predictions: Predictions) -> np.ndarray:
-        """(classes,): each one's score, times its share of the lead if it has that output."""
+        """(classes,): each one's score, times the root of its share of the lead if it has that
+        output. The root tempers it, since it was learned from synthetic mixtures alone."""
         scores, shares = self.clip_scores(predictions), predictions[self].leads
         if shares is not None:
-            scores[: len(shares)] *= shares
+            scores[: len(shares)] *= np.sqrt(shares)
         return scores
 
     def window_scores(self, predictions: Predictions) -> np.ndarray:

@@ -15,7 +15,6 @@ from instrec.errors import InstrecError, check_range
 from instrec.inference.named import NAMED_MODELS, is_named, open_model
 from instrec.inference.spec import ModelSpec
 from instrec.inference.torch_model import TorchModel
-from instrec.inference.windows import Windowing
 from instrec.models.classifier import Classifier
 from instrec.models.encoder_training import embedded, encoder_input, with_tuned_group
 from instrec.networks.table import look_up
@@ -82,12 +81,9 @@ class FineTuneClassifier(Classifier):
             raise InstrecError("A frozen encoder's model takes no augmentation but the masks.")
         network = TypeAdapter(look_up(base.architecture)[1]).validate_python(base.network)
         settings = {"architecture": base.architecture, "network": network, "_base": base}
-        vars(self).update(settings, features=base.features, window=self._window_of(base))
+        # The network learns from windows, so it then scores windows, and not frames.
+        vars(self).update(settings, features=base.features, window=base.window.for_windows())
         return base
-
-    def _window_of(self, base: ModelSpec) -> Windowing:
-        """The network learns from windows, so it then scores windows, and not frames."""
-        return base.window.for_windows()
 
     def initialise(self) -> None:
         if start := vars(self).pop("_start", None):

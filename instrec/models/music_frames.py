@@ -1,8 +1,9 @@
-"""Training the default model's network, on labels for each frame where the data has them."""
+"""Training the network that scores frames, on labels for each frame where the data has them."""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import torch
 from torch import Tensor
 
 from instrec.data import MixturesDataModule
@@ -18,6 +19,7 @@ from instrec.networks.music import MusicCNN
 from instrec.networks.music_frames import MusicFramesOptions, scored_frames
 
 _LEAD_WEIGHT = 0.04  # The other loss is a mean over classes, and so about 25 times smaller.
+_FADE_FRAMES = 0.1
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -31,6 +33,8 @@ class MusicFramesClassifier(MusicCNNClassifier):
             width, features and classes. Its weights take the place of random ones.
         frozen_blocks: This many of the first blocks keep the weights of `start_from`. The first
             two have few weights, and take a third of the network's time in training.
+        cutmix: Share of the mixtures that are cut off at a random frame, and go on as another one.
+            The network then learns that what plays in a frame's context may not play in the frame.
     """
 
     architecture: ClassVar[str] = "music_frames"
@@ -38,10 +42,12 @@ class MusicFramesClassifier(MusicCNNClassifier):
     window: Windowing = Windowing(2.0, normalise=False, normalise_clip=True, context_seconds=8.0)
     start_from: str | None = None
     frozen_blocks: int = 0
+    cutmix: float = 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("frozen_blocks", self.frozen_blocks, 0, 6)
+        check_range("cutmix", self.cutmix, 0, 1)
         if self.frozen_blocks and self.start_from is None:
             raise InstrecError(
                 "frozen_blocks needs start_from, or their weights would stay random."
@@ -54,11 +60,14 @@ class MusicFramesClassifier(MusicCNNClassifier):
         frames = scored_frames(1 + samples // self.features.hop_length) if samples else 0
         return replace(super().input_spec, frames=frames)
 
-    def leads(self, class_names: tuple[str, ...]) -> int:
+    def attach_data(self, stage: str) -> None:
         if self._has_lead is None:
             mixtures = isinstance(getattr(self.trainer, "datamodule", None), MixturesDataModule)
             self._has_lead = mixtures and bool(self.input_spec.frames)
-        return len(class_names) * self._has_lead
+        super().attach_data(stage)
+
+    def leads(self, class_names: tuple[str, ...]) -> int:
+        return len(class_names) if self._has_lead else 0
 
     def build(self, class_names: tuple[str, ...], loss: LossName) -> None:
         super().build(class_names, loss)
@@ -86,6 +95,11 @@ class MusicFramesClassifier(MusicCNNClassifier):
         self.evaluator.check_unseen(self.start_from, start, self.trainer)
         own.spec = own.spec.having_seen(start.spec.trained_on or (), start.spec.validated_on or ())
 
+    def training_features(self, batch: Batch) -> Batch:
+        if self.cutmix and batch.targets.shape[1] > len(self.model.spec.class_names):
+            batch = cutmix(batch, self.input_spec.frames, self.cutmix)
+        return super().training_features(batch)
+
     def training_loss(self, batch: Batch) -> Tensor:
         self.model.network.blocks[: self.frozen_blocks].eval()
         classes = len(self.model.spec.class_names)
@@ -102,3 +116,19 @@ class MusicFramesClassifier(MusicCNNClassifier):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self._has_lead = bool(checkpoint.get("instrec", {}).get("spec", {}).get("leads"))
         super().on_load_checkpoint(checkpoint)
+
+
+def cutmix(batch: Batch, frames: int, share: float) -> Batch:
+    """CutMix in time, for (batch, samples) waveforms whose labels are flattened frame by frame."""
+    waveforms = batch.inputs
+    chosen, place = (torch.rand_like(waveforms[:, :1]) for _ in range(2))
+    cut = torch.where(chosen < share, 1 + (place * (frames - 1)).floor(), frames + 1)
+
+    def after_cut(columns: int) -> Tensor:
+        """How many frames after it each column lies."""
+        return (torch.arange(columns, device=cut.device) + 0.5) * (frames / columns) - cut
+
+    fade = (0.5 + after_cut(waveforms.shape[1]) / _FADE_FRAMES).clamp(0, 1)
+    later = after_cut(batch.targets.shape[1]) > 0
+    labels = (torch.where(later, each.roll(1, 0), each) for each in batch[1:])
+    return Batch(torch.lerp(waveforms, waveforms.roll(1, 0), fade), *labels)

@@ -1,4 +1,4 @@
-"""The default tagger's network, which scores frames of a third of a second in their context.
+"""A network that scores frames of a third of a second in their context.
 
 It has the convolutions of `MusicCNN`. Each frame is described by their mean and maximum over the
 second around it, which says when something plays, and over the whole input, which says what it is.
@@ -50,6 +50,7 @@ class MusicFrames(MusicCNN):
         size = 20 * options.width
         self.context = _Context(size, options.context) if options.context else None
         self.lead = _zero(nn.Conv2d(size, shape.leads, 1)) if shape.leads else None
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, features: Tensor) -> Tensor:
         """The mean of the frames' logits."""

@@ -125,7 +125,7 @@ def test_deconvolution_of_a_linear_network_is_the_gradient_of_the_units_energy()
 
 
 @pytest.mark.extra("onnx", "onnxscript")
-@pytest.mark.parametrize("recipe", ["swin.yaml", "han.yaml", None])
+@pytest.mark.parametrize("recipe", ["swin.yaml", "han.yaml", "music_frames.yaml", None])
 def test_an_exported_graph_gives_the_models_scores(cli, run_of, clips, tmp_path, recipe):
     model = run_of(recipe) if recipe else "music"
     assert cli("export", model, "--output", tmp_path / "a.onnx")[0] == 0

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -11,6 +12,7 @@ from instrec.data import MixturesDataModule
 from instrec.data.cache import cached
 from instrec.data.teachers import Teachers
 from instrec.inference.model_file import load_model
+from instrec.models import MusicFramesClassifier
 
 SMALL = {"parts": 4, "stored_mixtures": 24}
 
@@ -28,15 +30,22 @@ def sources(tmp_path_factory, write_tone, clips):
     return root
 
 
+@pytest.mark.parametrize(
+    ("recipe", "leads"),
+    [
+        ("music.yaml", 0),
+        ("music_frames.yaml --model.network.context=0", 3),
+    ],
+)
 def test_a_model_learns_fresh_mixtures_and_is_tested_on_another_library(
-    train, sources, trained, write_tone, tmp_path
+    train, sources, trained, write_tone, tmp_path, recipe, leads
 ):
     data = ["--data", "mixtures.yaml", "--data.root", sources, "--data.held_out", "[second]"]
     data += [f"--data.{name}={value}" for name, value in SMALL.items()]
     for name, hz in (("flute", 900), ("tuba", 115)):
         write_tone(tmp_path / name / "real.wav", hz, 2)
     run = train(
-        *("--config", "music.yaml", "--model.network.width=4", "--model.window.seconds=0.5"),
+        *("--config", *recipe.split(), "--model.network.width=4", "--model.window.seconds=0.5"),
         *("--data.batch_size=16", "--data.fresh_mixtures=1200", "--data.validation", tmp_path),
         *("--data.teachers", f"[{trained}]", "--model.optimizer.learning_rate=0.02"),
         *("--model.decision.min_threshold=0.3", "--model.decision.max_threshold=0.3"),
@@ -48,6 +57,52 @@ def test_a_model_learns_fresh_mixtures_and_is_tested_on_another_library(
     spec = load_model(run / "model.safetensors")[0].spec
     assert spec.class_names == ("flute", "theremin", "tuba")
     assert spec.thresholds == (0.3, 0.3, 0.3)
+    times = np.arange(8 * 16000) / 16000
+    duet = np.sin(2 * np.pi * np.where(times < 6, 900, 115) * times)
+    # After so few steps, an absent class still scores above the 0.3 that was forced on the model.
+    result = Recognizer.load(run, thresholds=0.7).tag(duet, 16000, timeline=True)
+    lanes = {span.instrument: (span.start, span.end) for span in result.timeline}
+    assert (spec.leads, result.lead) == (leads, "flute")
+    assert lanes["flute"] == pytest.approx((0, 6), abs=0.75)
+    assert lanes["tuba"] == pytest.approx((6, 8), abs=0.75)
+
+
+def test_training_starts_from_a_model_of_windows_and_goes_on_from_its_checkpoint(train, sources):
+    data = ["--data", "mixtures.yaml", "--data.root", sources, "--data.fresh_mixtures=16"]
+    data += [f"--data.{name}={value}" for name, value in SMALL.items()]
+    data += ["--data.held_out=[second]", "--data.batch_size=8", "--trainer.max_epochs=1"]
+    small = "--model.network.width=2", "--model.window.seconds=0.5"
+    start = train("--config=music.yaml", *small, data=data)
+    own = "--model.window.context_seconds=1", "--model.frozen_blocks=2"
+    run = train(
+        "--config=music_frames.yaml", *small, *own, f"--model.start_from={start}", data=data
+    )
+    old, new = (load_model(each / "model.safetensors")[0] for each in (start, run))
+    kept = {name for name, each in old.weights().items() if (each == new.weights()[name]).all()}
+    assert kept == {name for name in old.weights() if re.match(r"network\.blocks\.[01]\.", name)}
+    assert (old.spec.leads, new.spec.leads) == (0, 3)
+    restored = MusicFramesClassifier.load_from_checkpoint(run / "best.ckpt").model
+    np.testing.assert_array_equal(*(m.weights()["network.lead.weight"] for m in (restored, new)))
+    tuned = load_model(
+        train("--config=finetune.yaml", f"--model.start_from={run}", data=data)
+        / "model.safetensors"
+    )[0]
+    assert (tuned.spec.leads, tuned.spec.window.context_seconds) == (0, None)
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--model.start_from=notes", "another network"),
+        ("--model.start_from=music", "other classes.*finetune.yaml"),
+        ("--model.frozen_blocks=1", "needs start_from"),
+    ],
+)
+def test_a_start_that_does_not_fit_is_explained(cli, tmp_path, flag, message):
+    status, _, errors = cli(
+        "fit", "--config=music_frames.yaml", flag, f"--run_dir={tmp_path / 'run'}"
+    )
+    assert status == 2 and re.search(message, errors)
 
 
 @pytest.mark.parametrize("held_out", [[], ["second"]])

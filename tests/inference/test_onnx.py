@@ -24,6 +24,7 @@ from instrec.inference.model_file import load_model
 from instrec.inference.named import model_path, open_model
 from instrec.inference.onnx_model import OnnxModel
 from instrec.inference.torch_model import TorchModel
+from instrec.models import MusicFramesClassifier
 
 ROOT = Path(__file__).parents[2]
 FEATURES = st.builds(
@@ -69,6 +70,26 @@ def test_any_size_and_front_end_gives_torchs_logits(name, network, features, sam
     expected = model.eval().logits(waveforms.numpy())
     logits = OnnxModel(spec, model.weights()).logits(waveforms.numpy())
     np.testing.assert_allclose(logits, expected, atol=1e-3)
+
+
+@settings(max_examples=8)
+@given(st.sampled_from([0, 5]), st.sampled_from([0, 25]), st.integers(8000, 140_000))
+def test_frames_and_their_leads_have_torchs_logits(context, leads, samples):
+    torch.manual_seed(0)
+    spec = replace(
+        open_model("music", "cpu")[0].spec,
+        architecture="music_frames",
+        network={"width": 3, "context": context},
+        window=MusicFramesClassifier.window,
+        leads=leads,
+    )
+    model, waveforms = TorchModel(spec).eval(), torch.randn(2, samples).numpy() / 5
+    for parameter in model.network.parameters():
+        torch.nn.init.normal_(parameter, std=0.2)  # Some layers start at zero.
+    ours = OnnxModel(spec, model.weights())
+    for output in ("frame_logits", "logits", "embeddings"):
+        values, expected = (getattr(each, output)(waveforms) for each in (ours, model))
+        np.testing.assert_allclose(values, expected, atol=1e-4, rtol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore:Empty filters")

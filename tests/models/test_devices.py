@@ -42,7 +42,7 @@ class LikeMPS(TorchFunctionMode):
     ("name", "options"),
     [
         *((name, {}) for name in ("Swin", "ViT", "Han", "MTFDNN", "TimbreAttention", "MusicCNN")),
-        ("Timm", {}),
+        *((name, {}) for name in ("MusicFrames", "Timm")),
         *(("CNN", {"features": {"kind": kind}}) for kind in ("mel", "modgd", "tempo")),
     ],
 )

@@ -2,10 +2,12 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
+ORGAN = Path("/usr/lib/lv2/b_synth/b_synth.so")
 electronic = runpy.run_path(str(SCRIPTS / "electronic.py"))
 thresholds = runpy.run_path(str(SCRIPTS / "music_thresholds.py"))["thresholds"]
 
@@ -36,3 +38,16 @@ def test_thresholds_split_the_classes_within_their_limits():
     scores = np.array([[0.3, 0.1, 0.7, 0.3, 0.1], [0.5, 0.2, 0.9, 0.5, 0.2]])
     truth = np.array([[False] * 5, [True] * 4 + [False]])
     assert thresholds(names, scores, truth, np.ones_like(truth)) == (0.4, 0.35, 0.5, 0.45, 0.5)
+
+
+@pytest.mark.skipif(not ORGAN.exists(), reason="needs Debian's setbfree")
+def test_a_plug_in_plays_the_note_that_it_is_sent():
+    organ = runpy.run_path(str(SCRIPTS / "lv2.py"))["Plugin"](
+        ORGAN, ("control", "notify", "left", "right"), 25_600
+    )
+    only_eight_feet = [bytes([0xB0, 70 + bar, 0 if bar == 2 else 127]) for bar in range(9)]
+    blocks = []
+    for index in range(100):
+        organ.run([*only_eight_feet, bytes([0x90, 69, 100])] * (index == 0))
+        blocks.append(organ.ports["left"][:256].copy())
+    assert np.abs(np.fft.rfft(np.concatenate(blocks))).argmax() == pytest.approx(440, abs=2)

@@ -2,8 +2,13 @@
 
 import numpy as np
 import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import signal
 
+from instrec.data.datasets import Batch
+from instrec.models.music_frames import cutmix
 from instrec.synthesis.frame_mixer import FrameMixer
 from instrec.synthesis.mixer import Bank, MusicLibrary, Sample, SampleLibrary
 
@@ -85,3 +90,17 @@ def test_short_recordings_follow_each_other_at_their_usual_level():
     filled = targets[:, :, 0, 0].all(axis=1)
     assert filled.mean() > 0.5
     assert np.median(tones[filled, :, 0].min(axis=1) / tones[filled, :, 0].max(axis=1)) > 0.1
+
+
+@settings(derandomize=True, max_examples=30, deadline=None)
+@given(st.integers(2, 12), st.sampled_from([0.0, 0.5, 1.0]))
+def test_cutmix_joins_the_labels_where_it_joins_the_sound(frames, share):
+    torch.manual_seed(frames)
+    rows = torch.arange(200.0)[:, None]
+    given_batch = Batch(rows.expand(-1, 21 * frames), *[rows.expand(-1, 6 * frames)] * 2)
+    sound, targets, known = cutmix(given_batch, frames, share)
+    middles = sound[:, 10::21]
+    assert targets.equal(middles.repeat_interleave(6, dim=1)) and known.equal(targets)
+    changes = (middles.diff() != 0).sum(dim=1)
+    assert middles[:, :1].equal(rows) and changes.max() <= 1
+    assert changes.float().mean() == pytest.approx(share, abs=0.12 * (share == 0.5))
