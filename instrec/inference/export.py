@@ -6,6 +6,7 @@ import logging
 import warnings
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -95,7 +96,7 @@ def export(model: Model | Ensemble, path: Path) -> float:
     graph = program.model_proto
     for node in graph.graph.node:
         node.ClearField("metadata_props")  # Stack traces, with the paths of this installation.
-    spec = asdict(model.spec) | {"sample_rate": model.sample_rate}
+    spec: dict[str, Any] = asdict(model.spec) | {"sample_rate": model.sample_rate}
     spec["window"].pop("context_seconds")
     keys = ("class_names", "sample_rate", "window", "aggregation", "thresholds", "top")
     onnx.helper.set_model_props(graph, {key: json.dumps(spec[key]) for key in keys})
