@@ -101,7 +101,9 @@ class FineTuneClassifier(Classifier):
                 if name in start.spec.class_names:
                     fresh[row] = old.state_dict()[key][start.spec.class_names.index(name)]
             weights[f"{prefix}.{key}"] = fresh
-        model.load_state_dict({name: weights[name] for name in model.state_dict()})
+        if start.spec.leads:  # Labels of clips cannot teach that output.
+            del weights["network.lead.weight"], weights["network.lead.bias"]
+        model.load_state_dict(weights)
         trained, validated = start.spec.trained_on or (), start.spec.validated_on or ()
         self.evaluator.check_unseen(self.start_from, start, self.trainer)
         model.spec = model.spec.having_seen(trained, validated)
