@@ -22,6 +22,9 @@ settings.load_profile("quick")
 
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+# Workers that compile librosa's functions at the same time can corrupt a shared cache, and crash.
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache/numba" / worker)
 
 
 def pytest_addoption(parser):
