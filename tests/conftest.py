@@ -14,17 +14,16 @@ from hypothesis import settings
 
 from instrec.cli import main
 
-if "PYTEST_XDIST_WORKER" in os.environ:
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # The workers fill the cores already.
+    # Workers that compile librosa's functions at the same time can corrupt a shared cache.
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache/numba" / worker)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-# Workers that compile librosa's functions at the same time can corrupt a shared cache, and crash.
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache/numba" / worker)
 
 
 def pytest_addoption(parser):

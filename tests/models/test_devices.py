@@ -42,7 +42,8 @@ class LikeMPS(TorchFunctionMode):
     ("name", "options"),
     [
         *((name, {}) for name in ("Swin", "ViT", "Han", "MTFDNN", "TimbreAttention", "MusicCNN")),
-        *((name, {}) for name in ("MusicFrames", "Timm")),
+        ("MusicFrames", {}),
+        ("Timm", {}),
         *(("CNN", {"features": {"kind": kind}}) for kind in ("mel", "modgd", "tempo")),
     ],
 )

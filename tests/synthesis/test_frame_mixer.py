@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -92,7 +92,6 @@ def test_short_recordings_follow_each_other_at_their_usual_level():
     assert np.median(tones[filled, :, 0].min(axis=1) / tones[filled, :, 0].max(axis=1)) > 0.1
 
 
-@settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.integers(2, 12), st.sampled_from([0.0, 0.5, 1.0]))
 def test_cutmix_joins_the_labels_where_it_joins_the_sound(frames, share):
     torch.manual_seed(frames)
